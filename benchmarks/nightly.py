@@ -16,7 +16,7 @@ import numpy as np
 import polars as pl
 
 import curvepanel as cp
-from curvepanel.storage.collect import collect
+from curvepanel.storage.store.collect import collect
 
 POINTS = 78
 LIMIT = 1.5

@@ -20,8 +20,7 @@ from nightly import history_ratio
 from numpy.testing import assert_allclose
 
 import curvepanel as cp
-from curvepanel.pipelines.config import load_config
-from curvepanel.pipelines.run import Options, run_stages
+from curvepanel.pipelines.run import Options, load_config, run_stages
 
 STORED = "2,520 × 1,000 × 24"
 

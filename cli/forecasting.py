@@ -38,7 +38,7 @@ USUAL = Trial()
 
 def forecast(config: ConfigPath = "panel.toml", /, *, flags: Flags = PLAIN) -> None:
     """Store forecasts with bands for the models that have a horizon."""
-    from ..pipelines.summary import summary_lines
+    from ..pipelines.report.summary import summary_lines
 
     summary = execute("forecast", config, flags)
     emit(
@@ -57,13 +57,12 @@ def backtest(
     json: Json = False,
 ) -> None:
     """Score the models' forecasts from past origins, beside simple baselines."""
-    from ..pipelines.config import load_config
-    from ..pipelines.forecasts.stage import run_backtests
-    from ..pipelines.summary import summary_lines
+    from ..pipelines.report.summary import summary_lines
+    from ..pipelines.run import Options, load_config, run_backtests
 
     keywords = {key: value for key, value in asdict(trial).items() if value is not None}
     with progress_bars(json):
-        summary = run_backtests(load_config(config), model, keywords, wait, **asdict(compute))
+        summary = run_backtests(load_config(config), model, keywords, Options(**asdict(compute), wait=wait))
     emit(summary, summary_lines(summary), json)
 
 

@@ -17,8 +17,8 @@ def show(
     json: Json = False,
 ) -> None:
     """Say what a store holds, with each model's evidence."""
+    from ..pipelines.report.summary import describe_store, evidence_tables, summary_lines
     from ..pipelines.store import open as open_store
-    from ..pipelines.summary import describe_store, evidence_tables, summary_lines
 
     opened = open_store(store, at)
     summary = describe_store(opened._at)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
@@ -12,7 +13,7 @@ from .options import DEFAULT, At, Compute, Json, StorePath, Wait
 from .output import emit, progress_bars, table
 
 if TYPE_CHECKING:
-    from ..pipelines.history.upkeep import Snapshot
+    from ..pipelines.lineage.upkeep import Snapshot
 
 Result = Annotated[
     str, Parameter(help="A model's name, or observations, curves, forecasts/NAME or backtests/NAME.")
@@ -20,20 +21,16 @@ Result = Annotated[
 
 
 def _snapshot(store: str, at: str | None) -> "Snapshot":
-    from ..pipelines.history.upkeep import snapshot_at
+    from ..pipelines.lineage.upkeep import snapshot_at
 
     return snapshot_at(store, at)
 
 
 @contextmanager
 def _computing(snapshot: "Snapshot", compute: Compute, quiet: bool) -> Iterator[None]:
-    from ..pipelines.engine import start_engine
+    from ..pipelines.execution.session import Options, computing
 
-    with progress_bars(quiet), start_engine(compute.workers, compute.memory, compute.scheduler) as engine:
-        if engine.client is not None:
-            from ..pipelines.cluster import check_workers
-
-            check_workers(engine.client, snapshot)
+    with progress_bars(quiet), computing(snapshot, Options(**asdict(compute))):
         yield
 
 
@@ -49,7 +46,7 @@ def lineage(
     """Show what a result was made from, down to the raw files and their hashes."""
     from json import dumps
 
-    from ..pipelines.history import tree
+    from ..pipelines.lineage import tree
 
     snapshot = _snapshot(store, at)
     node = tree.lineage(snapshot, name)
@@ -71,7 +68,7 @@ def reproduce(
     json: Json = False,
 ) -> int:
     """Compute a result again from its recorded inputs, and fail if it differs."""
-    from ..pipelines.history.reproduce import reproduce, reproduce_lines
+    from ..pipelines.lineage.reproduce import reproduce, reproduce_lines
 
     if not 0 <= tolerance < math.inf:
         raise InputError(f"--tolerance cannot be {tolerance:g}. Give a number from 0, such as 1e-6.")
@@ -84,7 +81,7 @@ def reproduce(
 
 def verify(store: StorePath, /, *, at: At = None, compute: Compute = DEFAULT, json: Json = False) -> int:
     """Read every snapshot, or the one of --at, back against its checksums."""
-    from ..pipelines.history.verify import verify, verify_lines
+    from ..pipelines.lineage.verify import verify, verify_lines
 
     snapshot = _snapshot(store, at)
     with _computing(snapshot, compute, json):
@@ -103,7 +100,7 @@ def diff(
     json: Json = False,
 ) -> None:
     """Say which files, periods, series and ranks differ between two snapshots."""
-    from ..pipelines.history.diff import diff, diff_lines
+    from ..pipelines.lineage.diff import diff, diff_lines
 
     before, after = _snapshot(store, old), _snapshot(store, new)
     with _computing(after, compute, json):
@@ -123,7 +120,7 @@ def export(
     json: Json = False,
 ) -> None:
     """Write a result as plain Zarr, NetCDF, Parquet or CSV."""
-    from ..pipelines.history.export import export, export_lines
+    from ..pipelines.lineage.export import export, export_lines
 
     result = export(_snapshot(store, at), name, path, variable=variable, force=force)
     emit(result, export_lines(result), json)
@@ -140,7 +137,7 @@ def tag(
     json: Json = False,
 ) -> None:
     """Name a snapshot, so that --at finds it and gc keeps it."""
-    from ..pipelines.history.upkeep import add_tag, delete_tag, list_tags, locate
+    from ..pipelines.lineage.upkeep import add_tag, delete_tag, list_tags, locate
 
     location = locate(store)
     if name is None and (delete or at):
@@ -163,8 +160,8 @@ def gc(
     json: Json = False,
 ) -> None:
     """Free, for good, all snapshots but the latest, the tagged, and those that their results read."""
-    from ..pipelines.history.upkeep import collect, locate
-    from ..pipelines.words import counted
+    from ..pipelines.config.words import counted
+    from ..pipelines.lineage.upkeep import collect, locate
 
     if not 0 <= keep_days <= 100_000:
         raise InputError(f"--keep-days cannot be {keep_days:g}. Give a number from 0 to 100000.")

@@ -49,7 +49,7 @@ def main(arguments: list[str] | None = None) -> int:
 def _cause(error: Exception) -> str:
     if "icechunk" not in type(error).__module__:
         return str(error)
-    from ..pipelines.history.upkeep import cause_of
+    from ..pipelines.lineage.upkeep import cause_of
 
     return cause_of(error)
 

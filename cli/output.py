@@ -18,7 +18,7 @@ def emit(result: dict[str, Any], lines: Iterable[str], as_json: bool) -> None:
 
 
 def fail(message: str, status: int, as_json: bool) -> int:
-    from ..pipelines.words import redact
+    from ..pipelines.config.words import redact
 
     print(plain(f"Error: {redact(message)}"), file=sys.stderr)
     if as_json:
@@ -53,7 +53,7 @@ def progress_bars(hidden: bool = False) -> Iterator[None]:
     from rich.console import Console
     from rich.progress import Progress
 
-    from ..pipelines.engine import watching
+    from ..pipelines.execution.engine import watching
 
     with Progress(console=Console(stderr=True), transient=True) as bars:
         steps = {"starting": bars.add_task("starting", total=None)}

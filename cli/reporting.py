@@ -17,9 +17,9 @@ def report(
     json: Json = False,
 ) -> None:
     """Write one HTML page with a store's findings, figures and lineage."""
-    from ..pipelines.report.page import report as write_report
+    from ..pipelines.config.words import redact
+    from ..pipelines.reporting import report as write_report
     from ..pipelines.store import open as open_store
-    from ..pipelines.words import redact
 
     opened = open_store(store, at)
     path = write_report(opened, output)

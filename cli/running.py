@@ -35,8 +35,7 @@ PLAIN = StageFlags()
 
 def execute(stage: str, config: str, flags: Flags, rebuild: bool = False) -> dict[str, Any]:
     """Do one stage, or all for "run", directly or as a flow."""
-    from ..pipelines.config import load_config
-    from ..pipelines.run import Options, run_stages, stages_of
+    from ..pipelines.run import Options, load_config, run_stages, stages_of
 
     loaded = load_config(config)  # before any server starts
     options = Options(flags.workers, flags.memory, flags.scheduler, flags.wait, rebuild)
@@ -49,10 +48,9 @@ def execute(stage: str, config: str, flags: Flags, rebuild: bool = False) -> dic
 
 
 def execute_and_print(stage: str, config: str, flags: StageFlags, rebuild: bool = False) -> None:
-    from ..pipelines.config import load_config
-    from ..pipelines.plan import plan_lines
-    from ..pipelines.run import Options, plan_stages, stages_of
-    from ..pipelines.summary import summary_lines
+    from ..pipelines.execution.plan import plan_lines
+    from ..pipelines.report.summary import summary_lines
+    from ..pipelines.run import Options, load_config, plan_stages, stages_of
 
     if flags.dry_run:
         options = Options(flags.workers, flags.memory, flags.scheduler, rebuild=rebuild)
@@ -95,8 +93,8 @@ def demo(
 ) -> None:
     """Simulate tick files with known factors, and find the factors again through the Prefect flow."""
     from ..pipelines.demo import DAYS, SERIES, compare, write_demo
-    from ..pipelines.report.page import report
-    from ..pipelines.summary import summary_lines
+    from ..pipelines.report.summary import summary_lines
+    from ..pipelines.reporting import report
 
     seed = abs(seed)
     config = write_demo(folder, seed)

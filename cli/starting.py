@@ -24,9 +24,10 @@ def init(
     json: Json = False,
 ) -> None:
     """Look at raw files, and write a panel.toml that reads them."""
-    from ..pipelines.starter import start
+    from ..pipelines.methods.common.registry import offers
+    from ..pipelines.onboarding.init import start
 
-    found = start(files, out, keys or [], force)
+    found = start(files, out, keys or [], force, offers())
     emit(found, _lines(found), json)
 
 

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from dataclasses import asdict
 
 from .. import InputError
+from ..pipelines.config.words import redact
 from ..pipelines.run import Options, Summary
-from ..pipelines.words import redact
 from .server import HOST, local_server
 
 DRAIN_SECONDS = 5

@@ -17,9 +17,8 @@ from typing import Any
 import psutil
 
 from .. import InputError
-from ..pipelines.config import load_config
-from ..pipelines.run import STAGES, Options
-from ..pipelines.words import redact
+from ..pipelines.config.words import redact
+from ..pipelines.run import STAGES, Options, load_config
 from .launch import connected, quieten
 
 GRACE_SECONDS = 3  # for a run to end by itself. Killing it is safe, but Prefect then records less

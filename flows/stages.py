@@ -11,11 +11,10 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 
 from .. import InputError
-from ..pipelines.config import load_config
-from ..pipelines.history.upkeep import Unavailable, cause_of
-from ..pipelines.run import STAGES, Options, Summary, run_stages
-from ..pipelines.summary import summary_lines
-from ..pipelines.words import redact
+from ..pipelines.config.words import redact
+from ..pipelines.lineage.upkeep import Unavailable, cause_of
+from ..pipelines.report.summary import summary_lines
+from ..pipelines.run import STAGES, Options, Summary, load_config, run_stages
 
 RETRY_SECONDS: list[float] = [2, 10, 30]
 

@@ -1,41 +1,37 @@
 """What a run would do, and the memory that it would take, before anything is written."""
 
-import inspect
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import islice
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import InputError
 from ..ops.types import Array
-from ..storage.files import RawFile, find_files
-from ..storage.ledger import read_table
-from ..storage.lineage import read_record
+from ..storage.files import RawFile
+from ..storage.readers.prepare import located, source_files
 from ..storage.readers.read import read_rows
 from ..storage.readers.rows import Tally
-from ..storage.repository import Snapshot, exists, find_snapshot
-from .config import Config
-from .fit import model_fingerprint
-from .grid import periods_between
+from ..storage.store.ledger import read_table
+from ..storage.store.lineage import read_record
+from ..storage.store.repository import Snapshot, exists, find_snapshot
+from .calendar.periods import periods_between
+from .config.file import Config
+from .config.models import Model
+from .config.words import redact
+from .execution.memory import MB, SOLVER_COPIES, Budget
+from .execution.plan import Plan, Shape
+from .ingest.arrivals import unread
+from .ingest.axes import read_axes
 from .ingest.place import Reading, era_of, place
-from .memory import MB, SOLVER_COPIES, Budget
-from .panel import COPIES
-from .registry import Model, find_method
-from .smooth import curves_fingerprint
-from .words import counted, redact
+from .methods.common.registry import specs
+from .methods.stage import model_fingerprint
+from .panel.usable import COPIES
+from .smooth.space import make_space
+from .smooth.stage import curves_fingerprint
 
-Plan = dict[str, Any]
 SAMPLE_BATCHES, SAMPLE_BATCH_BYTES = 8, 4 * 2**20  # of each of three files
 SLACK = 1.25  # freed memory does not all go back to the system
-
-
-class Shape(NamedTuple):
-    periods: int
-    series: int
-    points: int
-    size: int
 
 
 def make_plan(config: Config, stages: Sequence[str], budget: Budget, *, rebuild: bool = False) -> Plan:
@@ -64,12 +60,11 @@ def make_plan(config: Config, stages: Sequence[str], budget: Budget, *, rebuild:
         raise InputError(
             f"--memory {budget.total // MB}MB cannot hold [models.{name}] for {shape.periods:,} periods by "
             f"{shape.series:,} series: the least that would work is {math.ceil(least / MB)}MB."
-            + " Or lower its components."
-            * (solver > 8 * SOLVER_COPIES * side**2)
+            + (specs()[joint[name].method].cost.remedy if solver > 8 * SOLVER_COPIES * side**2 else "")
         )
     observed = 8 * shape.periods * shape.series * shape.points
     tasks = min(budget.lanes * budget.task_bytes, 4 * COPIES * observed)
-    passes = {name: getattr(_module(model), "PASSES", 1) for name, model in models.items()}
+    passes = {name: specs()[model.method].cost.passes for name, model in models.items()}
     return {
         "store": redact(config.location),
         "files": len(files),
@@ -86,20 +81,14 @@ def make_plan(config: Config, stages: Sequence[str], budget: Budget, *, rebuild:
     }
 
 
-def _module(model: Model) -> Any:
-    """A method's module may say how many `PASSES` it makes at least, and how many numbers are `held`."""
-    return inspect.getmodule(find_method(model.method))
-
-
 def _held(model: Model, periods: int, dimensions: int) -> int:
-    held = getattr(_module(model), "held", None)
+    held = specs()[model.method].cost.held
     return held(periods, dimensions, model.keywords) if held else 0
 
 
 def _unread(config: Config, snapshot: Snapshot | None) -> list[RawFile]:
-    held = set(read_table(snapshot, "files")["name", "size", "version"].iter_rows()) if snapshot else set()
-    files = find_files(config.source.patterns, config.folder)
-    return [file for file in files if (file.name, file.size, file.version) not in held]
+    files = source_files(config.source, config.folder)
+    return unread(files, read_table(snapshot, "files")) if snapshot else files
 
 
 def _due(config: Config, snapshot: Snapshot | None) -> tuple[bool, list[str]]:
@@ -116,18 +105,20 @@ def _due(config: Config, snapshot: Snapshot | None) -> tuple[bool, list[str]]:
     return stored("curves") != curves, due
 
 
-def _shape(config: Config, periods: int, series: int, points: int) -> Shape:
-    return Shape(periods, series, points, 1 if points == 1 else config.smooth.size or min(points, 16))
+def _shape(config: Config, periods: int, series: int, points: int, positions: tuple[float, ...]) -> Shape:
+    if points == 1:  # a sample may show no more, and must not be refused for it
+        return Shape(periods, series, 1, 1)
+    return Shape(periods, series, points, make_space(config.smooth, points, positions).basis.size)
 
 
 def _stored_shape(config: Config, snapshot: Snapshot) -> Shape:
-    panel = read_record(snapshot, "observations")["summary"]["panel"]
-    return _shape(config, panel["periods"], panel["series"], panel["points"])
+    axes = read_axes(snapshot)
+    return _shape(config, *axes.shape, axes.positions)
 
 
 def _sampled_shape(config: Config, files: list[RawFile]) -> Shape:
     """The least that the panel will be, from the starts of the first, middle and last file."""
-    source, grid = config.source.located(config.folder), config.grid
+    source, grid = located(config.source, config.folder), config.grid
     reading = Reading(source, grid, SAMPLE_BATCH_BYTES)
     names, periods, positions = {file.series for file in files if file.series}, set(), set()
     for file in (files[index] for index in sorted({0, len(files) // 2, len(files) - 1})):
@@ -143,38 +134,14 @@ def _sampled_shape(config: Config, files: list[RawFile]) -> Shape:
                 positions.update(placed.positions.tolist())
     seen = np.array(sorted(periods), np.int64)
     if not len(seen) or not grid.period:
-        return _shape(config, len(seen), len(names), len(positions) or 1)
+        return _shape(config, len(seen), len(names), len(positions) or 1, tuple(sorted(positions)))
     labels, lengths = periods_between(grid, int(seen[0]), int(seen[-1]))
-    return _shape(config, len(labels), len(names), len(positions) or int(lengths.max()))
+    return _shape(
+        config, len(labels), len(names), len(positions) or int(lengths.max()), tuple(sorted(positions))
+    )
 
 
 def _main_era(periods: Array) -> Array:
     """A stray stamp must not stretch the estimate, or a budget that would do is refused."""
     era = era_of(periods)
     return periods[era == np.bincount(era, minlength=1).argmax()]
-
-
-def plan_lines(plan: Plan) -> Iterator[str]:
-    periods, series, points, size = (plan[key] for key in Shape._fields)
-    how = "By a sample of the files, at least" if plan["estimated"] else "The store holds"
-    yield f"Plan for {plan['store']}; nothing is written"
-    yield f"  {how} {counted(periods, 'period')} by {series:,} series by {counted(points, 'point')}."
-    if plan["files"]:
-        yield f"  Ingest: 2 passes over {counted(plan['files'], 'file')} ({_amount(plan['file_bytes'])})."
-    if plan["smooth"]:
-        observed = _amount(8 * periods * series * points)
-        yield f"  Smooth: 1 pass over {observed} of observations, or the blocks of them that changed."
-    if plan["matrix"]:
-        kind = "Gram matrix" if plan["matrix"] == periods else "covariance"
-        yield f"  Reduce: 1 pass for the {plan['matrix']:,} by {plan['matrix']:,} {kind}, which models share."
-    for name, count in plan["passes"].items():
-        passes = f"{count} or more passes over {_amount(8 * periods * series * size)} of coefficients"
-        yield f"  Fit {name}: {passes}."
-    if not (plan["files"] or plan["smooth"] or plan["passes"]):
-        yield "  The observations, curves and models are up to date."
-    yield f"  {counted(plan['lanes'], 'task')} at a time, each of {_amount(plan['task_bytes'])} at most."
-    yield f"  Projected peak: {_amount(plan['peak'])} of the {_amount(plan['memory'])} allowed."
-
-
-def _amount(count: int) -> str:
-    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / MB:,.{int(count < 10 * MB)}f} MB"

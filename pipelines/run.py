@@ -1,30 +1,23 @@
 """Running the stages of a configuration in turn."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from ..storage.store.writer import Writer
 from ..storage.urls import redact
-from ..storage.writer import Writer, writing
-from .config import Config, ConfigLike, load_config
-from .engine import start_engine
-from .fit import fit_stage
-from .forecasts.stage import forecast_stage
+from .config.file import Config, ConfigLike, read_config
+from .execution.engine import start_engine
+from .execution.memory import make_budget
+from .execution.plan import Plan
+from .execution.session import Options, updating
+from .forecast.stage import backtest_stage, forecast_stage
 from .ingest.stage import ingest
-from .memory import make_budget
-from .plan import Plan, make_plan
-from .smooth import smooth_stage
+from .methods.common.registry import fit_functions
+from .methods.stage import fit_stage
+from .plan import make_plan
+from .smooth.stage import smooth_stage
 
 Summary = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Options:
-    workers: int | None = None
-    memory: str | int | None = None
-    scheduler: str | None = None
-    wait: float = 0
-    rebuild: bool = False
 
 
 STAGES: dict[str, Callable[[Writer, Config, Options], Summary]] = {
@@ -55,6 +48,10 @@ def run(
     return run_stages(load_config(config), list(STAGES), Options(workers, memory, scheduler, wait, rebuild))
 
 
+def load_config(given: ConfigLike) -> Config:
+    return read_config(given, fit_functions())
+
+
 def stages_of(command: str) -> list[str]:
     return list(STAGES) if command == "run" else [command]
 
@@ -76,17 +73,21 @@ def run_stages(
 ) -> Summary:
     """`around` is handed each stage to call, so that a flow can make a task of it."""
     summary: Summary = {}
-    with (
-        writing(config.location, create="ingest" in stages, wait=options.wait) as writer,
-        start_engine(options.workers, options.memory, options.scheduler) as engine,
-    ):
-        if engine.client is not None:
-            from .cluster import check_workers
-
-            check_workers(engine.client, writer.head)
+    with updating(config.location, options, create="ingest" in stages) as (writer, engine):
         if options.memory is not None and "fit" in stages and config.models:
             make_plan(config, stages, engine.budget, rebuild=options.rebuild)  # refuses too small a budget
         for name in stages:
             summary[name] = around(name, lambda name=name: STAGES[name](writer, config, options))
+    return _summarise(config, writer, summary)
+
+
+def run_backtests(config: Config, only: str | None, keywords: Mapping[str, Any], options: Options) -> Summary:
+    """What `curvepanel backtest` does. It is no part of the nightly run."""
+    with updating(config.location, options) as (writer, _):
+        found = backtest_stage(writer, config, only, keywords)
+    return _summarise(config, writer, {"backtest": found})
+
+
+def _summarise(config: Config, writer: Writer, summary: Summary) -> Summary:
     changed = any(stage["changed"] for stage in summary.values())
     return {"store": redact(config.location), "snapshot": writer.head.id, "changed": changed, **summary}

@@ -1,4 +1,4 @@
-"""Simulate ops/trend_quantiles.csv: the null distributions of the tests for 1 to 20 stochastic trends.
+"""Simulate ops/stats/trend_quantiles.csv: the null distributions of the tests for 1 to 20 stochastic trends.
 
 The variance ratio tends to tr((∫VV')⁻¹ ∫WW'), and the CKP statistic to the least eigenvalue of ∫WW', where
 W is a Brownian motion less its deterministic terms and V its integral (Nielsen, Seo and Seong, eq. 3.21).
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from curvepanel.ops.trend_tables import MOST_TRENDS, TABLE
+from curvepanel.ops.stats.trend_tables import MOST_TRENDS, TABLE
 from curvepanel.ops.types import Array
 
 TAIL = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4]
@@ -39,7 +39,7 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=50_000)
     parser.add_argument("--length", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--output", type=Path, default=Path(__file__).parents[1] / "ops" / TABLE)
+    parser.add_argument("--output", type=Path, default=Path(__file__).parents[1] / "ops" / "stats" / TABLE)
     arguments = parser.parse_args()
     rng = np.random.default_rng(arguments.seed)
     draws = np.concatenate([draw(rng, arguments.length) for _ in range(0, arguments.draws, BATCH)], axis=-1)

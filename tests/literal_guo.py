@@ -7,10 +7,10 @@ import xarray as xr
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from curvepanel.ops.bases import Basis, design
-from curvepanel.pipelines.engine import Engine, using
-from curvepanel.pipelines.memory import Budget
-from curvepanel.pipelines.space import Space
+from curvepanel.ops.curves.bases import Basis, design
+from curvepanel.pipelines.execution.engine import Engine, using
+from curvepanel.pipelines.execution.memory import Budget
+from curvepanel.pipelines.smooth.space import Space
 
 # More dimensions than periods, and fewer; one series; one function; one scalar.
 SHAPES = [(14, 9, 4), (12, 30, 1), (70, 5, 3), (45, 1, 5), (50, 6, 1), (30, 1, 1), (25, 14, 2)]

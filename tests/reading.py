@@ -7,6 +7,7 @@ import numpy as np
 
 import curvepanel as cp
 from curvepanel.storage.files import find_files
+from curvepanel.storage.readers.prepare import located
 from curvepanel.storage.readers.read import read_rows
 from curvepanel.storage.readers.rows import Tally
 from curvepanel.storage.readers.source import Source
@@ -17,7 +18,7 @@ def read(path, content=None, *, batch_bytes=2**20, **keys):
     path = Path(path)
     if content is not None:
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    source, tally, rows = Source(files=str(path), **keys).located(path.parent), Tally(), []
+    source, tally, rows = located(Source(files=str(path), **keys), path.parent), Tally(), []
     for file in find_files(source.patterns, path.parent):
         zone = source.timezone or "UTC"
         for batch in read_rows(file, source, tally, timezone=zone, batch_bytes=batch_bytes, identify=False):
@@ -37,7 +38,7 @@ def stamp(nanoseconds):
 
 def ingest(folder, source, curves=None, store="test.store"):
     """Ingest alone: the stage's summary, and the observations in memory."""
-    from curvepanel.pipelines.config import load_config
+    from curvepanel.pipelines.config.file import load_config
     from curvepanel.pipelines.run import Options, run_stages
 
     config = load_config(

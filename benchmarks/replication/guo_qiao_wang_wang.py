@@ -14,8 +14,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import curvepanel as cp
-from curvepanel.pipelines.engine import Engine, using
-from curvepanel.pipelines.memory import make_budget
+from curvepanel.pipelines.execution.engine import Engine, using
+from curvepanel.pipelines.execution.memory import make_budget
 
 TITLE = "Guo, Qiao, Wang and Wang, table 1"
 POINTS = np.arange(20) / 20

@@ -12,9 +12,9 @@ import psutil
 
 from ... import InputError
 from ...storage.files import RawFile, has_changed, sha256
-from ...storage.lineage import fingerprint
+from ...storage.store.lineage import fingerprint
 from ...storage.urls import is_url
-from ..engine import current_engine
+from ..execution.engine import current_engine
 
 T = TypeVar("T")
 RECENT_SECONDS = 3600  # older files are not looked for among those that processes hold open
@@ -46,10 +46,8 @@ def batches(items: list[T], sizes: list[int]) -> list[list[T]]:
     return runs
 
 
-def find_arrivals(
-    files: list[RawFile], known: pl.DataFrame, settle: float
-) -> tuple[list[Arrival], list[str]]:
-    """The files that the ledger does not hold as they are, and the names of those still being written."""
+def unread(files: list[RawFile], known: pl.DataFrame) -> list[RawFile]:
+    """The files that the ledger does not hold as they are."""
     states = {name: rest for name, *rest in known["name", "size", "version", "sha256", "content"].iter_rows()}
 
     def is_held(file: RawFile) -> bool:
@@ -57,7 +55,14 @@ def find_arrivals(
         untouched = bool(version) and (size, version) == (file.size, file.version)
         return untouched and Arrival(file, digest).content == content  # a new pattern may capture anew
 
-    fresh = [file for file in files if not is_held(file)]
+    return [file for file in files if not is_held(file)]
+
+
+def find_arrivals(
+    files: list[RawFile], known: pl.DataFrame, settle: float
+) -> tuple[list[Arrival], list[str]]:
+    """The unread files with their hashes, and the names of those still being written."""
+    fresh = unread(files, known)
     busy = _being_written(fresh, settle)
     ready = [file for file in fresh if file.name not in busy]
     tasks = [partial(_hash, run) for run in batches(ready, [file.size for file in ready])]

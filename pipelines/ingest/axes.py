@@ -11,11 +11,12 @@ import xarray as xr
 
 from ... import InputError
 from ...ops.types import Array
-from ...storage.arrays import read_dataset
-from ...storage.pieces import NAMES
-from ...storage.repository import Snapshot
-from ...storage.schema import OBSERVATIONS
-from ..grid import MOST_POINTS, Grid, periods_between
+from ...storage.store.arrays import read_dataset
+from ...storage.store.pieces import NAMES
+from ...storage.store.repository import Snapshot
+from ...storage.store.schema import OBSERVATIONS
+from ..calendar.periods import periods_between
+from ..config.grid import MOST_POINTS, Grid
 from .place import era_of
 
 CHUNK_VALUES = 2**19

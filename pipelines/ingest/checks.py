@@ -1,29 +1,20 @@
-"""The `[checks]` table: is what just arrived plausible?"""
+"""Whether what just arrived is plausible, by the limits under `[checks]`."""
 
 from time import time_ns
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import Field, NonNegativeInt
 
 from ... import InputError
 from ...ops.types import Array
-from ...storage.schema import TALLIES
-from ...storage.settings import Section
-from ..curves import label
-from ..grid import DAY, Grid, locate, periods_between
-from ..words import counted, listed
+from ...storage.store.schema import TALLIES
+from ..calendar.periods import locate, periods_between
+from ..config.checks import Checks
+from ..config.grid import DAY, Grid
+from ..config.words import counted, label, listed
 from .axes import last_instant
 
 HISTORY = 20  # the periods that coverage is held against
-
-
-class Checks(Section):
-    action: Literal["warn", "fail"] = "warn"
-    max_empty_periods: NonNegativeInt = 0
-    max_stale_share: float = Field(default=0.05, ge=0, le=1)
-    max_coverage_drop: float = Field(default=0.5, ge=0, le=1)
-    max_late_periods: NonNegativeInt | None = None  # off by default, since a closed history is always late
 
 
 def run_checks(

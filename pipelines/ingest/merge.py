@@ -10,13 +10,13 @@ import numpy as np
 import polars as pl
 import zarr
 
-from ...ops.cells import combine, settle
+from ...ops.curves.cells import combine, settle
 from ...ops.types import Array
-from ...storage.arrays import digest
-from ...storage.pieces import NAMES, read_pieces
-from ...storage.repository import Snapshot
-from ...storage.schema import OBSERVATIONS, TALLIES
-from ...storage.writer import redeem
+from ...storage.store.arrays import digest
+from ...storage.store.pieces import NAMES, read_pieces
+from ...storage.store.repository import Snapshot
+from ...storage.store.schema import OBSERVATIONS, TALLIES
+from ...storage.store.writer import redeem
 from .axes import Axes
 from .splits import Jumps, scan_tile
 

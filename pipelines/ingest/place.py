@@ -11,16 +11,17 @@ import numpy as np
 import polars as pl
 
 from ... import InputError
-from ...ops.cells import settle
+from ...ops.curves.cells import settle
 from ...ops.types import Array
-from ...storage.blobs import delete_blob
 from ...storage.files import RawFile, has_changed
-from ...storage.pieces import PIECES, Placed, write_pieces
 from ...storage.readers.read import read_rows
 from ...storage.readers.rows import Rows, Tally
 from ...storage.readers.source import Source
-from ...storage.writer import redeem
-from ..grid import CLOSED, DAY, MOST_POINTS, Grid, Located, calendar_bounds, date_times, locate
+from ...storage.store.blobs import delete_blob
+from ...storage.store.pieces import PIECES, Placed, write_pieces
+from ...storage.store.writer import redeem
+from ..calendar.periods import CLOSED, Located, calendar_bounds, date_times, locate
+from ..config.grid import DAY, MOST_POINTS, Grid
 
 BATCH_BYTES = 2**23  # larger batches are slower: each needs fresh pages of memory
 ERA_GAP = 5 * 365 * DAY  # rows this far apart never share a piece, so that strays can be left out whole

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from ...storage.blobs import delete_blob
-from ...storage.ledger import FILES, Ledger
 from ...storage.readers.rows import EXAMPLES
-from ...storage.writer import Transaction
-from ..engine import current_engine
+from ...storage.store.blobs import delete_blob
+from ...storage.store.ledger import FILES, Ledger
+from ...storage.store.writer import Transaction
+from ..execution.engine import current_engine
 from .arrivals import Arrival, batches
 from .place import Reading, read_files
 

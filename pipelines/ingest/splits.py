@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...ops.types import Array
-from ..curves import label
-from ..grid import DAY, Grid
-from ..words import counted, listed
+from ..config.grid import DAY, Grid
+from ..config.words import counted, label, listed
 from .axes import Axes
 
 RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])

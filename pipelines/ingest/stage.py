@@ -10,19 +10,19 @@ import polars as pl
 
 from ... import InputError
 from ...ops.types import Array
-from ...storage.arrays import lay_out, write_dataset, write_whole
-from ...storage.blobs import create_blobs
-from ...storage.files import RawFile, find_files
-from ...storage.ledger import Ledger, read_ledger, read_table, write_ledger
-from ...storage.lineage import Record, as_attrs, fingerprint, make_record, read_record
-from ...storage.repository import Snapshot
-from ...storage.schema import OBSERVATIONS, TALLIES, TALLY
+from ...storage.files import RawFile
+from ...storage.readers.prepare import located, reading_keys, source_files
+from ...storage.store.arrays import lay_out, write_dataset, write_whole
+from ...storage.store.blobs import create_blobs
+from ...storage.store.ledger import Ledger, read_ledger, read_table, write_ledger
+from ...storage.store.lineage import Record, as_attrs, fingerprint, make_record, read_record
+from ...storage.store.repository import Snapshot
+from ...storage.store.schema import OBSERVATIONS, TALLIES, TALLY
+from ...storage.store.writer import Transaction, Writer
 from ...storage.urls import redact
-from ...storage.writer import Transaction, Writer
-from ..config import Config
-from ..curves import label
-from ..engine import current_engine
-from ..words import listed
+from ..config.file import Config
+from ..config.words import label, listed
+from ..execution.engine import current_engine
 from .arrivals import find_arrivals
 from .axes import Axes, make_axes, read_axes, without_strays
 from .checks import enforce, lateness, run_checks
@@ -40,10 +40,10 @@ def ingest(writer: Writer, config: Config, *, rebuild: bool = False) -> dict[str
     before, grid = writer.head, config.grid
     old = {} if rebuild else read_record(before, "observations")
     parameters = {
-        "source": json.loads(redact(json.dumps(config.source.reading(config.folder)))),
+        "source": json.loads(redact(json.dumps(reading_keys(config.source, config.folder)))),
         "curves": grid.model_dump(mode="json", exclude_defaults=True),
     }
-    files = find_files(config.source.patterns, config.folder)
+    files = source_files(config.source, config.folder)
     known = read_table(before, "files") if old else Ledger().files
     if old and _must_read_again(config, old["parameters"], parameters, known, files):
         old, known = {}, known.clear()
@@ -64,7 +64,7 @@ def ingest(writer: Writer, config: Config, *, rebuild: bool = False) -> dict[str
     if not old:
         create_blobs(transaction.root)
     batch_bytes = min(MOST_BATCH_BYTES, current_engine().task_bytes // BATCH_GROWTH)
-    reading = Reading(config.source.located(config.folder), grid, batch_bytes)
+    reading = Reading(located(config.source, config.folder), grid, batch_bytes)
     received = receive(transaction, ledger, arrivals, {file.name for file in files}, reading)
     summary = {"changed": True, "waiting": busy + received.busy, "read": add_tallies(received.read["tally"])}
     if received.ledger.pieces.is_empty():

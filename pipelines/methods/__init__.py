@@ -1,1 +1,10 @@
-"""One module for each method, named as its function; `panel.toml` finds it by that name."""
+"""A folder or file for each method."""
+
+# The modules that each declare a `SPEC`.
+METHODS = [
+    ".lagged_factors.functional",
+    ".lagged_factors.scalar",
+    ".predictive_factors.method",
+    ".unit_root_factors.method",
+    ".stochastic_trends.method",
+]

@@ -4,21 +4,21 @@ import io
 import re
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import matplotlib.style
 import numpy as np
 from matplotlib import font_manager
-from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, ScalarFormatter
+
+from ..methods.common.spec import Chart
 
 INK, GREY, FAINT = "#1c2430", "#667080", "#e4e7ec"
 COLOURS = ("#1f5fa8", "#d1600f", "#1a8a70", "#9a4f9e", "#b59410", "#7d8796")
@@ -60,15 +60,6 @@ STYLE: dict[str, Any] = {
     "ytick.minor.size": 0,
 }
 _styling = threading.RLock()  # matplotlib has one set of defaults for the whole process
-
-
-@dataclass(frozen=True)
-class Chart:
-    name: str
-    title: str
-    caption: str  # how to read it
-    alt: str  # what it shows, for those who cannot see it
-    draw: Callable[[Axes], None]
 
 
 @contextmanager

@@ -10,14 +10,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
-from ...ops import bases
+from ...ops.curves import bases
 from ...ops.types import Array
-from ..curves import label
-from ..space import Space, space_of
-from . import marks
-from .charts import BLUE, COLOURS, FAINT, GREY, ORANGE, Chart, short
-from .marks import heading, words
+from ..config.words import label
+from ..methods.common.registry import spec_of
+from ..methods.common.spec import Chart
+from ..smooth.space import Space, space_of
+from . import style
+from .charts import BLUE, COLOURS, FAINT, GREY, ORANGE, short
 from .points import Wording, finely
+from .style import heading, words
 
 LEADING, MOST_SERIES = 3, 1000
 
@@ -34,7 +36,7 @@ def component_charts(model: xr.Dataset, wording: Wording) -> Iterator[Chart]:
             if array is None or len(dims) != 1 or not array.size:
                 continue
             if each:  # the components of different series have nothing to do with one another
-                array = array.isel(series=_most_fitted(model, prefix))
+                array = array.isel(series=_most_fitted(model, str(dims[0])))
             part = array.isel({dims[0]: slice(LEADING)}).transpose(dims[0], ...).load()
             if "basis" in part.dims and part.sizes["basis"] == 1:
                 part = part.isel(basis=0)
@@ -43,9 +45,9 @@ def component_charts(model: xr.Dataset, wording: Wording) -> Iterator[Chart]:
                 yield from charts(name, part[found], total, space, wording)
 
 
-def _most_fitted(model: xr.Dataset, prefix: str) -> int:
+def _most_fitted(model: xr.Dataset, dim: str) -> int:
     """The first of the series that have the most components, up to those drawn."""
-    counts = ("trends", "rank") if prefix.startswith("trend") else ("rank", "trends")
+    counts = [name for name, dims in spec_of(model).counts.items() if dim in dims]
     count = next((model[name].values for name in counts if name in model), model["status"].values == "ok")
     return int(np.minimum(np.nan_to_num(count), LEADING).argmax())
 
@@ -86,12 +88,12 @@ def _loading_charts(
 def _ranked(name: str, title: str, values: Array, series: Array, what: str) -> Chart:
     order = np.argsort(-values, kind="stable")[: np.isfinite(values).sum()]
     values, series = values[order], series[order]
-    few = len(values) <= marks.NAMED_ROWS
+    few = len(values) <= style.NAMED_ROWS
 
     def draw(axes: Axes) -> None:
         if few:
             axes.barh(range(len(values)), values, 0.7, color=np.where(values < 0, ORANGE, BLUE).tolist())
-            marks.name_rows(axes, series)
+            style.name_rows(axes, series)
             axes.set(xlabel=heading(what), ylim=(len(values) - 0.4, -0.6))
             axes.locator_params("x", nbins=5)
             axes.grid(False)
@@ -102,19 +104,19 @@ def _ranked(name: str, title: str, values: Array, series: Array, what: str) -> C
                 np.arange(len(values)) + 1, values, 0.8, color=np.where(values < 0, ORANGE, BLUE).tolist()
             )
         else:
-            at = np.unique(np.linspace(0, len(values) - 1, marks.MOST_COLUMNS).round().astype(int))
+            at = np.unique(np.linspace(0, len(values) - 1, style.MOST_COLUMNS).round().astype(int))
             for side, colour in ((np.maximum, BLUE), (np.minimum, ORANGE)):
                 axes.fill_between(at + 1, side(values[at], 0), color=colour, linewidth=0, step="mid")
         axes.axhline(0, color=GREY, linewidth=0.8)
         axes.set(xlabel="Series, from the highest to the lowest", ylabel=heading(what))
-        marks.whole_ticks(axes.xaxis, 6)
+        style.whole_ticks(axes.xaxis, 6)
 
     ends = f"Highest: {', '.join(map(str, series[:3]))}. Lowest: {', '.join(map(str, series[::-1][:3]))}."
     return Chart(
         name,
         title,
         f"Each series' {what}." if few else ends,
-        f"Bars of the {what} of {len(values):,} series, {marks.extent(values)}. {ends}",
+        f"Bars of the {what} of {len(values):,} series, {style.extent(values)}. {ends}",
         draw,
     )
 
@@ -122,18 +124,18 @@ def _ranked(name: str, title: str, values: Array, series: Array, what: str) -> C
 def _fan(name: str, title: str, one: xr.DataArray, space: Space, wording: Wording) -> Chart:
     points, design = finely(space, 80)
     coefficients, series = one.values, one["series"].values
-    low, middle, high = marks.quantiles(coefficients[marks.starts(len(series), MOST_SERIES)] @ design.T)
+    low, middle, high = style.quantiles(coefficients[style.starts(len(series), MOST_SERIES)] @ design.T)
     heaviest = np.argsort(-np.linalg.norm(coefficients, axis=1), kind="stable")[:2]
 
     def draw(axes: Axes) -> None:
         entries = []
         if len(series) > len(heaviest):
-            fan = marks.band(axes, points, low, high, color=BLUE)
+            fan = style.band(axes, points, low, high, color=BLUE)
             entries = [("median", axes.plot(points, middle, color=BLUE, linewidth=1.8)[0]), ("10–90%", fan)]
         for index, colour in zip(heaviest, COLOURS[1:], strict=False):
             drawn = axes.plot(points, design @ coefficients[index], color=colour, linewidth=1.1)[0]
             entries.append((short(series[index], 14), drawn))
-        marks.legend(axes, entries)
+        style.legend(axes, entries)
         axes.set_ylabel("Loading")
         wording.label_points(axes.xaxis, bool(space.positions))
 
@@ -142,7 +144,7 @@ def _fan(name: str, title: str, one: xr.DataArray, space: Space, wording: Wordin
         name,
         title,
         f"The loading curves of {over}. The two heaviest are named.",
-        f"Loading curves of {over}. Their median runs {marks.extent(middle)}.",
+        f"Loading curves of {over}. Their median runs {style.extent(middle)}.",
         draw,
     )
 
@@ -152,7 +154,7 @@ def _shapes(name: str, part: xr.DataArray, total: int, space: Space, wording: Wo
     curves, (whose, rest) = part.values @ design.T, _scope(part, total)
 
     def draw(axes: Axes) -> None:
-        marks.legend(axes, dict(zip(_names(part), axes.plot(points, curves.T, linewidth=1.8), strict=True)))
+        style.legend(axes, dict(zip(_names(part), axes.plot(points, curves.T, linewidth=1.8), strict=True)))
         axes.set_ylabel("Loading")
         wording.label_points(axes.xaxis, bool(space.positions))
 
@@ -160,7 +162,7 @@ def _shapes(name: str, part: xr.DataArray, total: int, space: Space, wording: Wo
         name,
         heading(name) + whose,
         f"The shape by which each {words(part.dims[0])} moves the curve.{rest}",
-        f"Loading curves of {', '.join(_names(part))}, {marks.extent(curves)}.",
+        f"Loading curves of {', '.join(_names(part))}, {style.extent(curves)}.",
         draw,
     )
 
@@ -173,7 +175,7 @@ def _factor_charts(
     part = part.transpose(part.dims[0], "time", ...)
     fitted = np.flatnonzero(np.isfinite(part.values[0]).reshape(part.sizes["time"], -1).any(axis=1))
     part = part.isel(time=slice(fitted[0], fitted[-1] + 1))
-    time = marks.plottable(part["time"].values)
+    time = style.plottable(part["time"].values)
     if "basis" not in part.dims:
         yield _paths(name, part, total, time, part.values, "")
     elif space is None:
@@ -197,20 +199,20 @@ def _paths(name: str, part: xr.DataArray, total: int, time: Array, paths: Array,
         axes.remove()
         lanes = list(place.subgridspec(len(paths), 1).subplots(sharex=True, squeeze=False)[:, 0])
         for lane, path, colour, component in zip(lanes, paths, COLOURS, _names(part), strict=False):
-            marks.line(lane, time, path, color=colour)
+            style.line(lane, time, path, color=colour)
             lane.set_ylabel(component, color=colour)
             lane.locator_params("y", nbins=6 if len(paths) == 1 else 3)
             if lane is not lanes[-1]:
                 lane.tick_params(bottom=False)
                 lane.spines["bottom"].set_color(FAINT)
-        marks.time_axis(lanes[-1], time)
+        style.time_axis(lanes[-1], time)
         figure.align_ylabels(lanes)
 
     return Chart(
         name,
         f"{heading(name)} over time{whose}",
         (f"The {measure} of each period's curve." if measure else "One value a period.") + rest,
-        f"Lines of {', '.join(_names(part))} up to {label(time[-1])}, {marks.extent(paths)}.",
+        f"Lines of {', '.join(_names(part))} up to {label(time[-1])}, {style.extent(paths)}.",
         draw,
     )
 
@@ -218,15 +220,15 @@ def _paths(name: str, part: xr.DataArray, total: int, time: Array, paths: Array,
 def _factor_map(
     name: str, part: xr.DataArray, time: Array, design: Array, space: Space, wording: Wording
 ) -> Chart:
-    time, first = time[-marks.MOST_COLUMNS :], _names(part)[0]
+    time, first = time[-style.MOST_COLUMNS :], _names(part)[0]
     values = design @ part.values[0, -len(time) :].T
 
     def draw(axes: Axes) -> None:
         box = -0.5, len(time) - 0.5, space.observed[0], space.observed[-1]
         norm = CenteredNorm(halfrange=np.nanquantile(np.abs(values), 0.99) or 1)
-        image = marks.heat_map(axes, values, box, origin="lower", cmap=marks.SIGNED, norm=norm)
-        marks.colour_bar(axes, image)
-        marks.time_axis(axes, time, by_position=True)
+        image = style.heat_map(axes, values, box, origin="lower", cmap=style.SIGNED, norm=norm)
+        style.colour_bar(axes, image)
+        style.time_axis(axes, time, by_position=True)
         wording.label_points(axes.yaxis, bool(space.positions))
 
     return Chart(
@@ -234,6 +236,6 @@ def _factor_map(
         f"The curves of {first}",
         "Each column is one period's curve: blue above its mean, orange below."
         + f" The last {len(time)} of {part.sizes['time']:,} periods." * (len(time) < part.sizes["time"]),
-        f"Map of {first} by period and point, {marks.extent(values)}.",
+        f"Map of {first} by period and point, {style.extent(values)}.",
         draw,
     )

@@ -3,28 +3,25 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from ... import InputError
-from ...ops.transforms import TRANSFORMS
+from ...ops.curves.transforms import TRANSFORMS
 from ...ops.types import Array
-from ...storage.arrays import read_dataset
-from ...storage.lineage import FOLDERS
-from ...storage.repository import Snapshot
-from ...storage.schema import OBSERVATIONS
-from ...storage.urls import redact
-from ..curves import label
+from ...storage.store.arrays import read_dataset
+from ...storage.store.lineage import FOLDERS
+from ...storage.store.repository import Snapshot
+from ...storage.store.schema import OBSERVATIONS
+from ..config.words import label
 from ..ingest.axes import Axes, read_axes
-from ..store import Store
-from ..store import open as open_store
-from .charts import Chart
+from ..methods.common.registry import spec_of
+from ..methods.common.spec import Chart
 from .components import component_charts
 from .coverage import count_usable, coverage_chart, observed_chart, values_per_period
 from .evidence import evidence_charts
-from .outlook import backtest_charts, forecast_charts
+from .forecast_figures import backtest_charts, forecast_charts
 from .points import Wording, wording_of
 from .samples import raw_chart, smoothed_charts
 
@@ -38,10 +35,15 @@ def dataset_charts(dataset: xr.Dataset) -> list[Chart]:
     if "forecaster" in dataset.dims and "rmse" in dataset:
         return list(backtest_charts(dataset))
     if "evidence" in dataset.attrs:
-        return [*evidence_charts(dataset), *component_charts(dataset, Wording())]
+        return _model_charts(dataset, Wording())
     raise InputError(
         "figures: this Dataset is no whole model, forecast or backtest. Pass one as it came, or a store."
     )
+
+
+def _model_charts(model: xr.Dataset, wording: Wording) -> list[Chart]:
+    own = spec_of(model).figures
+    return [*(own(model) if own else ()), *evidence_charts(model), *component_charts(model, wording)]
 
 
 @dataclass(frozen=True)
@@ -49,17 +51,6 @@ class Contents:
     """Groups are opened lazily, so that a chart reads only what it draws."""
 
     snapshot: Snapshot
-
-    @classmethod
-    def of(cls, store: Store | str | Path) -> "Contents":
-        if not isinstance(store, Store | str | Path):
-            raise InputError(
-                f"Expected a store or its path, and got {type(store).__name__}. Pass `open(path)`."
-            )
-        snapshot = (store if isinstance(store, Store) else open_store(store))._at
-        if not snapshot.attrs("observations"):
-            raise InputError(f"{redact(snapshot.location)} has no observations yet. Run `curvepanel ingest`.")
-        return cls(snapshot)
 
     @cached_property
     def axes(self) -> Axes:
@@ -98,7 +89,7 @@ class Contents:
             return list(forecast_charts(dataset, self.wording, partial(self._past, dataset)))
         if folder == "backtests":
             return list(backtest_charts(dataset))
-        return [*evidence_charts(dataset), *component_charts(dataset, self.wording)]
+        return _model_charts(dataset, self.wording)
 
     def _past(self, forecast: xr.Dataset, series: str) -> tuple[Array, Array] | None:
         """A series' observations up to a forecast's origin, in its units and at its points."""

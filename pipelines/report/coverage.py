@@ -5,14 +5,15 @@ from matplotlib.axes import Axes as Plot
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import PercentFormatter
 
-from ...ops.curves import OK
+from ...ops.curves.blocks import OK
 from ...ops.types import Array
-from ...storage.repository import Snapshot
-from ...storage.schema import STATUS, TALLIES, TALLY
-from ..curves import label
+from ...storage.store.repository import Snapshot
+from ...storage.store.schema import STATUS, TALLIES, TALLY
+from ..config.words import label
 from ..ingest.axes import Axes
-from . import marks
-from .charts import ORANGE, Chart
+from ..methods.common.spec import Chart
+from . import style
+from .charts import ORANGE
 
 SLAB_CELLS = 2**21
 MISSING = LinearSegmentedColormap.from_list("missing", [(0, "#dbe7f5"), (0.04, "#f6d3b3"), (1, ORANGE)])
@@ -27,8 +28,8 @@ def observed_chart(axes: Axes, values: Array) -> Chart:
     share = values / (axes.lengths * len(axes.series))
 
     def draw(plot: Plot) -> None:
-        marks.line(plot, axes.time, share)
-        marks.time_axis(plot, axes.time)
+        style.line(plot, axes.time, share)
+        style.time_axis(plot, axes.time)
         plot.set_ylim(0, 1.04)
         plot.yaxis.set_major_formatter(PercentFormatter(1))
 
@@ -46,7 +47,7 @@ def count_usable(snapshot: Snapshot, series: Array) -> tuple[Array, Array]:
     """The share missing in each cell of a map of series by name, and each period's usable curves."""
     status, order = snapshot.array(STATUS), np.argsort(series)
     periods, height = status.shape[0], status.chunks[0]
-    rows, columns = marks.starts(len(series), marks.MOST_ROWS), marks.starts(periods, marks.MOST_COLUMNS)
+    rows, columns = style.starts(len(series), style.MOST_ROWS), style.starts(periods, style.MOST_COLUMNS)
     column_of = np.searchsorted(columns, np.arange(periods), "right") - 1
     missing, usable = np.zeros((len(columns), len(rows))), np.zeros(periods, int)
     step = height * max(1, SLAB_CELLS // (height * len(series)))
@@ -64,12 +65,12 @@ def coverage_chart(time: Array, series: Array, missing: Array, usable: Array) ->
 
     def draw(plot: Plot) -> None:
         box = -0.5, len(time) - 0.5, len(series) - 0.5, -0.5
-        image = marks.heat_map(plot, missing, box, cmap=MISSING, vmin=0, vmax=1)
-        marks.time_axis(plot, time, by_position=True)
-        marks.name_rows(plot, np.sort(series))
+        image = style.heat_map(plot, missing, box, cmap=MISSING, vmin=0, vmax=1)
+        style.time_axis(plot, time, by_position=True)
+        style.name_rows(plot, np.sort(series))
         plot.tick_params(labelleft=len(series) > 1)
         if pooled and lacking:
-            marks.colour_bar(plot, image, format=PercentFormatter(1), label="Missing")
+            style.colour_bar(plot, image, format=PercentFormatter(1), label="Missing")
 
     caption = "Blue is usable, orange is missing." if lacking else "No curve is missing."
     return Chart(

@@ -10,29 +10,19 @@ from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
 from ...ops.types import Array
-from . import marks
-from .charts import BLUE, GREY, ORANGE, Chart, short
-from .marks import heading, words
+from ..methods.common.registry import spec_of
+from ..methods.common.spec import Chart, Evidence
+from . import style
+from .charts import BLUE, GREY, ORANGE, short
+from .style import heading, words
 
-COUNTS = ("trends", "rank", "order")
 SHOWN = 20  # of a long sequence, unless the choice lies further on
-# Better titles for the variables that are known. Any other is titled by its name.
-TITLES = {
-    "autocorrelation": "Persistence of the components",
-    "criterion": "Information criterion",
-    "explained": "Share of the variance explained",
-    "mse": "One-step mean squared error",
-    "p_value": "p-values of the tests",
-    "ratio": "Ratios of successive eigenvalues",
-    "statistic": "The sequence of tests",
-}
-LIMITS = {"p_value": "alpha", "autocorrelation": "threshold"}  # the keyword that a variable is held against
 BOUND = "critical_value"
 
 
 def evidence_charts(model: xr.Dataset) -> Iterator[Chart]:
     groups = json.loads(model.attrs.get("evidence", "[]"))
-    counts = [name for name in COUNTS if name in model and model[name].dims == ("series",)]
+    counts = [name for name in spec_of(model).counts if name in model and model[name].dims == ("series",)]
     for name in dict.fromkeys([*counts, *(name for group in groups for name in group), "eigenvalues"]):
         if name not in model or name == BOUND or model[name].dtype.kind not in "biuf":
             continue
@@ -43,15 +33,20 @@ def evidence_charts(model: xr.Dataset) -> Iterator[Chart]:
         yield (_histogram, _sequence, _surface)[len(dims)](model, name)
 
 
+def _evidence(model: xr.Dataset, name: str) -> Evidence:
+    return spec_of(model).evidence.get(name) or Evidence(heading(name))
+
+
 def _chosen(model: xr.Dataset, dim: str) -> tuple[str, int] | None:
-    """The count that was chosen along a dimension. Trends are found first, and a rank is tested last."""
-    counts = [name for name in COUNTS[:2] if name in model]
-    names = {"component": counts[:1], "null": counts[-1:]}.get(dim, [dim.removesuffix("_tried")])
+    """The count that was chosen along a dimension."""
+    names = [name for name, dims in spec_of(model).counts.items() if dim in dims] + [
+        dim.removesuffix("_tried")
+    ]
     return next(((name, int(model[name])) for name in names if name in model and not model[name].ndim), None)
 
 
 def _labels(array: xr.DataArray, dim: str) -> Array:
-    return marks.plottable(array[dim].values)
+    return style.plottable(array[dim].values)
 
 
 def _histogram(model: xr.Dataset, name: str) -> Chart:
@@ -67,19 +62,19 @@ def _histogram(model: xr.Dataset, name: str) -> Chart:
             axes.bar_label(bars, [f"{count:,}" * (len(found) <= 12) for count in counts], padding=2)
             left = min(found[0], max(0, found[-1] - 4))
             axes.set(xlim=(left - 0.7, max(left + 4, found[-1]) + 0.7), ymargin=0.12)
-            marks.whole_ticks(axes.xaxis)
+            style.whole_ticks(axes.xaxis)
         else:
             margin = 1e-6 * np.abs(values).max()  # so that values that are all but equal fit in bins
             span = (0, 1) if shares else (values.min() - margin, values.max() + margin)
             axes.hist(values, 20, range=span, rwidth=0.9)
         axes.set(xlabel=heading(name), ylabel="Series")
-        marks.whole_ticks(axes.yaxis, 6)
+        style.whole_ticks(axes.yaxis, 6)
 
     return Chart(
         name,
         f"{heading(name)}, series by series",
-        f"Over {len(values):,} series. The median is {marks.number(np.median(values))}.",
-        f"Bars counting the series by their {words(name)}, which runs {marks.extent(values)}.",
+        f"Over {len(values):,} series. The median is {style.number(np.median(values))}.",
+        f"Bars counting the series by their {words(name)}, which runs {style.extent(values)}.",
         draw,
     )
 
@@ -88,7 +83,7 @@ def _quantiles(array: xr.DataArray) -> Array:
     """The 10%, 50% and 90% points over series; a variable without series is all three."""
     if "series" not in array.dims:
         return np.stack([array.values.astype(float)] * 3)
-    return marks.quantiles(array.transpose("series", ...).values)
+    return style.quantiles(array.transpose("series", ...).values)
 
 
 def _sequence(model: xr.Dataset, name: str) -> Chart:
@@ -98,27 +93,28 @@ def _sequence(model: xr.Dataset, name: str) -> Chart:
     total = int(np.flatnonzero(np.isfinite(y))[-1]) + 1
     stop = min(total, max(SHOWN, int(np.searchsorted(x, chosen[1])) * 9 // 8 + 6 if chosen else total))
     x, low, y, high = x[:stop], low[:stop], y[:stop], high[:stop]
-    limit = json.loads(model.attrs.get("keywords", "{}")).get(LIMITS.get(name))
-    bound = None if limit is None else (f"{LIMITS[name]} = {limit:g}", np.full(stop, limit))
+    title, keyword = _evidence(model, name)
+    limit = json.loads(model.attrs.get("keywords", "{}")).get(keyword)
+    bound = None if limit is None else (f"{keyword} = {limit:g}", np.full(stop, limit))
     if name == "statistic" and BOUND in model:
         bound = words(BOUND), _quantiles(model[BOUND])[1, :stop]
 
     def draw(axes: Axes) -> None:
         dots = {"marker": "o"} if stop <= 40 else {}
-        entries = {"median" if pooled else words(name): marks.line(axes, x, y, color=BLUE, **dots)}
+        entries = {"median" if pooled else words(name): style.line(axes, x, y, color=BLUE, **dots)}
         if pooled:
-            entries["10–90%"] = marks.band(axes, x, low, high, color=BLUE)
+            entries["10–90%"] = style.band(axes, x, low, high, color=BLUE)
         if bound:
             span = (x, bound[1]) if stop > 1 else (x + np.array([-0.5, 0.5]), bound[1].repeat(2))
-            entries[bound[0]] = marks.line(axes, *span, color=GREY, linestyle="--")
+            entries[bound[0]] = style.line(axes, *span, color=GREY, linestyle="--")
         if chosen and (at := x == chosen[1]).any():
             entries["{} = {}".format(*chosen)] = axes.plot(x[at], y[at], "o", color=ORANGE, markersize=7.5)[0]
-        logarithmic = name not in LIMITS and marks.log_scale(axes)
-        if not logarithmic and (stop == 1 or name in LIMITS):
+        logarithmic = not keyword and style.log_scale(axes)
+        if not logarithmic and (stop == 1 or keyword):
             axes.update_datalim([(x[0], 0)])
             axes.autoscale_view()
-        marks.legend(axes, entries)
-        marks.whole_ticks(axes.xaxis)
+        style.legend(axes, entries)
+        style.whole_ticks(axes.xaxis)
         axes.set_xlabel("Count under the null hypothesis" if dim == "null" else heading(dim))
 
     caption = [
@@ -128,9 +124,9 @@ def _sequence(model: xr.Dataset, name: str) -> Chart:
     ]
     return Chart(
         name,
-        TITLES.get(name, heading(name)),
+        title,
         " ".join(filter(None, caption)),
-        f"Line of {words(name)} by {words(dim)}, {marks.extent(y)}. {caption[-1]}".strip(),
+        f"Line of {words(name)} by {words(dim)}, {style.extent(y)}. {caption[-1]}".strip(),
         draw,
     )
 
@@ -145,9 +141,9 @@ def _surface(model: xr.Dataset, name: str) -> Chart:
 
     def draw(axes: Axes) -> None:
         box = -0.5, values.shape[1] - 0.5, -0.5, values.shape[0] - 0.5
-        pooled = marks.binned(marks.binned(values, marks.MOST_ROWS).T, marks.MOST_COLUMNS).T
-        image = marks.heat_map(axes, pooled, box, origin="lower", cmap="Blues_r", norm=PowerNorm(0.6))
-        marks.colour_bar(axes, image, ticks=MaxNLocator(5, steps=[1, 2, 5, 10]))
+        pooled = style.binned(style.binned(values, style.MOST_ROWS).T, style.MOST_COLUMNS).T
+        image = style.heat_map(axes, pooled, box, origin="lower", cmap="Blues_r", norm=PowerNorm(0.6))
+        style.colour_bar(axes, image, ticks=MaxNLocator(5, steps=[1, 2, 5, 10]))
         for axis, dim, each in zip((axes.yaxis, axes.xaxis), (down, across), labels, strict=True):
             ticks = np.arange(0, len(each), -(-len(each) // 10))
             axis.set_ticks(ticks, [short(text, 8) for text in each[ticks]])
@@ -159,8 +155,8 @@ def _surface(model: xr.Dataset, name: str) -> Chart:
     caption = "Darker is less." + " The median over series." * ("series" in array.dims)
     return Chart(
         name,
-        TITLES.get(name, heading(name)),
+        _evidence(model, name).title,
         caption + f" The dot marks the model: {choice}." * marked,
-        f"Map of {words(name)} by {words(down)} and {words(across)}, {marks.extent(values)}.",
+        f"Map of {words(name)} by {words(down)} and {words(across)}, {style.extent(values)}.",
         draw,
     )

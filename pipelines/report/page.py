@@ -3,50 +3,26 @@
 import base64
 import json
 import re
-import uuid
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from ... import InputError, __version__
-from ...storage.lineage import FOLDERS, Record, results_in
+from ... import __version__
+from ...storage.store.lineage import FOLDERS, Record, results_in
 from ...storage.urls import redact
-from ..store import Store
-from ..summary import SECTIONS, describe_store, evidence_tables
-from ..words import counted, listed
-from .charts import INCHES, Chart, printable, to_svg
+from ..config.words import counted, listed
+from ..methods.common.spec import Chart
+from .charts import INCHES, printable, to_svg
 from .contents import Contents
-from .marks import heading
-from .outlook import backtest_tables
+from .forecast_figures import backtest_tables
 from .provenance import files_table, outdated, steps
+from .style import heading
+from .summary import SECTIONS, describe_store, evidence_tables
 from .tables import Table
 
 WARNING = "Warning: "
-
-
-def report(store: Store | str | Path, output: str | Path = "report.html") -> Path:
-    """Write the page for a store, or for the store at a path, and return `output`.
-
-    >>> report("demo.store", "demo.html").name
-    'demo.html'
-    """
-    path = Path(output).expanduser()
-    if "://" in str(output) or path.suffix.lower() not in (".html", ".htm") or path.is_dir():
-        raise InputError(f"{redact(str(output))} cannot be the report. Name a local file that ends in .html.")
-    page = render(Contents.of(store))
-    draft = path.with_name(f".{uuid.uuid4().hex}.html")  # a reader never sees half a page
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_text(page, "utf-8")
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written ({error.strerror}). Name another file.") from None
-    return path
 
 
 def render(contents: Contents) -> str:

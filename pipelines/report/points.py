@@ -8,12 +8,13 @@ import pandas as pd
 from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ...ops.transforms import TRANSFORMS
+from ...ops.curves.transforms import TRANSFORMS
 from ...ops.types import Array
-from ...storage.lineage import read_record
-from ...storage.repository import Snapshot
-from ..grid import DAY, Grid, duration, locate
-from ..space import Space
+from ...storage.store.lineage import read_record
+from ...storage.store.repository import Snapshot
+from ..calendar.periods import locate
+from ..config.grid import DAY, Grid, duration
+from ..smooth.space import Space
 from .charts import short
 
 MINUTE = 60 * 10**9

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from ... import InputError
-from ...storage.ledger import read_table
-from ...storage.lineage import Record, read_record
-from ...storage.repository import Snapshot
+from ...storage.store.ledger import read_table
+from ...storage.store.lineage import Record, read_record
+from ...storage.store.repository import Snapshot
 from ...storage.urls import redact
-from ..history.names import input_of
+from ..lineage.names import input_of
 from .tables import Table
 
 MOST_FILES = 20

@@ -6,17 +6,17 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes as Plot
 
-from ...ops.curves import OK
-from ...ops.transforms import TRANSFORMS
+from ...ops.curves.blocks import OK
+from ...ops.curves.transforms import TRANSFORMS
 from ...ops.types import Array
-from ...storage.repository import Snapshot
-from ...storage.schema import OBSERVATIONS, TALLIES, TALLY
-from ..curves import label
+from ...storage.store.repository import Snapshot
+from ...storage.store.schema import OBSERVATIONS, TALLIES, TALLY
+from ..config.words import counted, label
 from ..ingest.axes import Axes
-from ..space import Space, space_of
-from ..words import counted
-from . import marks
-from .charts import BLUE, GREY, Chart, short
+from ..methods.common.spec import Chart
+from ..smooth.space import Space, space_of
+from . import style
+from .charts import BLUE, GREY, short
 from .points import Wording, finely
 
 RECENT_PERIODS, SCALAR_PERIODS, SAMPLE_SERIES, MOST_DOTS = 20, 250, 3, 500
@@ -36,11 +36,11 @@ def raw_chart(snapshot: Snapshot, axes: Axes, values: Array, wording: Wording) -
 
     def draw(plot: Plot) -> None:
         x = axes.time[rows] if scalar else _points(axes, row)
-        lines = [marks.line(plot, x, each) for each in raw[chosen]]
-        marks.legend(plot, list(zip(map(short, names), lines, strict=True)))
+        lines = [style.line(plot, x, each) for each in raw[chosen]]
+        style.legend(plot, list(zip(map(short, names), lines, strict=True)))
         wording.label_values(plot.yaxis, "none")
         if scalar:
-            marks.time_axis(plot, x)
+            style.time_axis(plot, x)
         else:
             wording.label_points(plot.xaxis, bool(axes.positions), (axes.time[row], raw.shape[1]))
 
@@ -50,7 +50,7 @@ def raw_chart(snapshot: Snapshot, axes: Axes, values: Array, wording: Wording) -
         "observations",
         "Values as read",
         f"{len(names)} of the {len(axes.series):,} series {when}.",
-        f"Lines of {', '.join(map(short, names))} {when}, {marks.extent(raw[chosen])}.",
+        f"Lines of {', '.join(map(short, names))} {when}, {style.extent(raw[chosen])}.",
         draw,
     )
 
@@ -93,7 +93,7 @@ def _densities(period: xr.Dataset, space: Space, wording: Wording) -> Chart:
     densities, when = design @ chosen["coefficients"].values.T, label(period["time"].values[()])
 
     def draw(plot: Plot) -> None:
-        marks.legend(plot, list(zip(names, plot.plot(points, densities), strict=True)))
+        style.legend(plot, list(zip(names, plot.plot(points, densities), strict=True)))
         wording.label_values(plot.yaxis, space.transform)
         wording.label_points(plot.xaxis, True)
 
@@ -122,16 +122,16 @@ def _fit_chart(
     with np.errstate(all="ignore"):  # values read since the smoothing may lie outside the domain
         raw = TRANSFORMS[space.transform].apply(raw[None])[0]
     seen = np.flatnonzero(np.isfinite(raw))
-    dots = seen[marks.starts(len(seen), MOST_DOTS)] if len(seen) else seen
+    dots = seen[style.starts(len(seen), MOST_DOTS)] if len(seen) else seen
     points, design = finely(space)
-    smoothed, error = design @ curve["coefficients"].values, marks.number(float(curve["error"]))
+    smoothed, error = design @ curve["coefficients"].values, style.number(float(curve["error"]))
 
     def draw(plot: Plot) -> None:
         size = 5 if len(dots) < 30 else 3.2 if len(dots) < 120 else 2
         read = plot.plot(
             _points(axes, row)[dots], raw[dots], "o", color=GREY, ms=size, mew=0, alpha=0.8, zorder=3
         )[0]
-        marks.legend(plot, {"observed": read, "smoothed": plot.plot(points, smoothed, color=BLUE, lw=1.8)[0]})
+        style.legend(plot, {"observed": read, "smoothed": plot.plot(points, smoothed, color=BLUE, lw=1.8)[0]})
         wording.label_values(plot.yaxis, space.transform)
         wording.label_points(plot.xaxis, bool(axes.positions), (axes.time[row], len(raw)))
 
@@ -141,7 +141,7 @@ def _fit_chart(
         name,
         f"{title}: {which}",
         f"{why}: {error}, as a root mean square.{thinned}",
-        f"{counted(len(seen), 'point')} of {which} and the smoothed curve, {marks.extent(smoothed)}.",
+        f"{counted(len(seen), 'point')} of {which} and the smoothed curve, {style.extent(smoothed)}.",
         draw,
     )
 

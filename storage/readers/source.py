@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal, get_args
 import polars as pl
 from pydantic import AfterValidator, Field, NonNegativeInt, PrivateAttr, StrictBool, model_validator
 
-from ..files import RawFile
 from ..settings import Section, known_zone, suggest
 
 Column = str | Annotated[NonNegativeInt, Field(strict=True)]
@@ -103,38 +102,11 @@ class Source(Section):
         return self
 
     @property
-    def patterns(self) -> list[Any]:
-        """What `find_files` takes: the patterns, or the data as files in memory."""
-        if self.files is not None:
-            return [self.files] if isinstance(self.files, str) else self.files
-        from .frames import frame_files
-
-        files: list[RawFile] = frame_files(self)
-        return files
-
-    def reading(self, folder: Path) -> dict[str, object]:
-        """The keys that decide which rows a file gives. If they change, every file is read again."""
-        keys = self.model_dump(
-            mode="json", exclude_defaults=True, exclude={"files", "settle", "max_unreadable"}
-        )
-        if self.adjust:
-            from .adjustments import factors_digest
-
-            keys["adjust_sha256"] = factors_digest(self.adjust, folder)
-        return keys
+    def patterns(self) -> list[str]:
+        return [self.files] if isinstance(self.files, str) else self.files or []
 
     def stepped(self) -> "Source":
         """The table for curves that run over time, in which no column or header is a point of its own."""
         stepped = self.model_copy()
         stepped._stepped = True
         return stepped
-
-    def located(self, folder: Path) -> "Source":
-        """The table as workers need it: with its folder and its adjustments, and without data."""
-        located = self.model_copy(update={"data": None})
-        located._folder, located._settled = folder if self.files else None, {}
-        if self.adjust:
-            from .adjustments import read_factors
-
-            located._factors = read_factors(self, folder)
-        return located

@@ -6,8 +6,8 @@ import pytest
 from support import call, call_json
 
 import curvepanel as cp
-from curvepanel.pipelines.engine import start_engine
-from curvepanel.storage.arrays import StoredArray
+from curvepanel.pipelines.execution.engine import start_engine
+from curvepanel.storage.store.arrays import StoredArray
 
 METHODS = ["functional-factors", "predictive-factors", "stochastic-trends", "unit-root-factors"]
 

@@ -13,8 +13,8 @@ from distributed import Client, LocalCluster
 from support import call, call_json, spawn
 
 import curvepanel as cp
-from curvepanel.pipelines.source import as_source
-from curvepanel.storage.arrays import StoredArray
+from curvepanel.pipelines.panel.source import as_source
+from curvepanel.storage.store.arrays import StoredArray
 
 pytestmark = pytest.mark.filterwarnings("ignore::curvepanel.ModelWarning")
 

@@ -3,7 +3,7 @@ import pytest
 from desk import Desk, price, rows
 from support import call
 
-from curvepanel.pipelines.grid import Grid
+from curvepanel.pipelines.config.grid import Grid
 from curvepanel.pipelines.ingest import checks
 
 FAULTS = {

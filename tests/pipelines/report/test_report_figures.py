@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import curvepanel as cp
-from curvepanel.pipelines.grid import Grid
-from curvepanel.pipelines.report import coverage, marks
+from curvepanel.pipelines.config.grid import Grid
+from curvepanel.pipelines.report import coverage, style
 from curvepanel.pipelines.report.contents import Contents
 from curvepanel.pipelines.report.points import Wording
 from curvepanel.pipelines.report.tables import Table
@@ -71,8 +71,8 @@ def test_coverage_shows_the_missing_curves(desk, stored):
 
 
 def test_pooled_coverage_is_the_share_missing_however_it_is_read(desk, monkeypatch):
-    monkeypatch.setattr(marks, "MOST_COLUMNS", 4)
-    monkeypatch.setattr(marks, "MOST_ROWS", 2)
+    monkeypatch.setattr(style, "MOST_COLUMNS", 4)
+    monkeypatch.setattr(style, "MOST_ROWS", 2)
     monkeypatch.setattr(coverage, "SLAB_CELLS", 1)
     shares, usable = coverage.count_usable(desk.open()._at, np.array(list("ACDEB"), object))
     np.testing.assert_allclose(shares, [[10 / 20, 0, 0, 0], [1 / 30, 0, 0, 0]])
@@ -109,7 +109,7 @@ def test_only_a_few_curves_are_read(desk, monkeypatch):
         return found
 
     monkeypatch.setattr(zarr.Array, "__getitem__", counting)
-    list(Contents.of(desk.store).data_charts())
+    list(Contents(cp.open(desk.store)._at).data_charts())
     assert read["observations/value"] == 2 * POINTS
     assert read["curves/coefficients"] == 2 * 5
 
@@ -239,7 +239,7 @@ def test_times_of_day_fall_on_their_points(grid, day, length, points):
 def test_a_thinned_line_keeps_its_spikes():
     y = np.random.default_rng(0).normal(size=200_000)
     y[[77, 123_456]], y[5000:9000] = (-40, 50), np.nan
-    drawn = marks.line(Figure().add_subplot(), np.arange(len(y)), y).get_xydata()
+    drawn = style.line(Figure().add_subplot(), np.arange(len(y)), y).get_xydata()
     assert len(drawn) < 700
     assert [77, -40] in drawn.tolist() and [123_456, 50] in drawn.tolist()
     assert np.isnan(drawn[:, 1]).any()
@@ -248,7 +248,7 @@ def test_a_thinned_line_keeps_its_spikes():
 @given(st.integers(1, 400), st.sampled_from(["ms", "s", "m", "h", "D", "W", "M"]), st.integers(0, 600))
 def test_time_ticks_lie_among_the_periods(count, unit, start):
     time = (np.datetime64("1990-01-01", unit) + start + np.arange(count)).astype("M8[ns]")
-    ticks, labels = marks.time_ticks(time)
+    ticks, labels = style.time_ticks(time)
     assert 1 <= len(ticks) == len(labels) <= 8
     assert time[0] <= ticks[0] and ticks[-1] <= time[-1]
     assert all(left != right for left, right in pairwise(labels))

@@ -17,9 +17,7 @@ from desk import MARKET, Desk
 from support import call, call_json
 
 import curvepanel as cp
-from curvepanel.pipelines.config import load_config
-from curvepanel.pipelines.forecasts.stage import run_backtests
-from curvepanel.pipelines.run import Options, run_stages
+from curvepanel.pipelines.run import Options, load_config, run_backtests, run_stages
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -62,7 +60,7 @@ def whole(tmp_path_factory):
         folder, table[1:], source, smooth={"size": 4}, models={"m": MARKET | {"horizon": 2}}
     )
     cp.run(config)
-    run_backtests(config, None, {"start": 40, "refit": 20})
+    run_backtests(config, None, {"start": 40, "refit": 20}, Options())
     store = cp.open(config.location)
     path = cp.report(store, folder / "new folder" / "page.html")
     return store, path, Page(path)

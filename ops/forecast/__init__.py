@@ -1,0 +1,1 @@
+"""Forecast rules, bands and baselines."""

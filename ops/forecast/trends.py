@@ -1,0 +1,61 @@
+"""Forecasts of curves with stochastic trends.
+
+The deterministic terms are carried on, the trends of Nielsen, Seo and Seong are random walks, and the
+stationary rest follows Otto and Salish's predictive factors. Neither paper has this pairing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..methods import predictive_factors
+from ..methods.stochastic_trends import Settings, fit_trends
+from ..stats.dynamics import least_squares
+from ..types import Array
+from .prediction import run_ahead
+
+ROUNDING = 1e-9
+
+
+class Rule(NamedTuple):
+    """A forecast is terms · slopes + the origin's level + directions · the factors' forecast."""
+
+    slopes: Array  # (term, d)
+    levels: Array  # (time, d)
+    directions: Array  # (factor, d)
+    factors: Array  # (time, factor)
+    transition: Array  # (lag, factor, factor)
+    trends: int
+
+
+def terms_at(settings: Settings, steps: Array, numbers: Array) -> Array:
+    """(…, term) deterministic terms at positions `steps`, which the calendar counts as `numbers`."""
+    seasons = settings.seasons or int(settings.deterministic != "none")
+    dummies = numbers[..., None] % max(1, seasons) == np.arange(seasons)
+    trend = steps[..., None][..., : int(settings.deterministic == "trend")]
+    return np.concatenate([dummies, trend], axis=-1, dtype=float)
+
+
+def fit_rule(values: Array, mean: Array, terms: Array, fitted: int, settings: Settings) -> Rule:
+    """From the first `fitted` of (time, d) values, which like the forecasts are less their `mean`."""
+    level = mean * (settings.limit == "none")
+    slopes = least_squares(terms[:fitted], values[:fitted])
+    rest, floor = values + level - terms @ slopes, ROUNDING * np.abs(values[:fitted]).max()
+    levels, trends = np.zeros_like(values) - level, 0
+    if np.abs(rest[:fitted]).max() > floor:
+        fit = fit_trends(rest[:fitted], settings)
+        walks, trends = rest @ fit.loadings @ fit.loadings.T, fit.trends
+        walks += (rest - walks)[:fitted].mean(axis=0)
+        rest -= walks
+        levels += walks
+    if np.abs(rest[:fitted]).max() <= floor:
+        return Rule(slopes, levels, values[:0], values[:, :0], np.zeros((0, 0, 0)), trends)
+    moves = predictive_factors.estimate(rest[:fitted], predictive_factors.Settings())
+    directions = moves.directions[:, : int(moves.rank)]
+    return Rule(slopes, levels, directions.T, rest @ directions, moves.coefficients, trends)
+
+
+def follow(rule: Rule, terms: Array, origins: Array) -> Array:
+    """(origin, horizon, d) forecasts, for the (origin, horizon, term) terms of their periods."""
+    moves = run_ahead(rule.factors, origins, terms.shape[1], rule.transition)
+    return terms @ rule.slopes + rule.levels[origins, None] + moves @ rule.directions

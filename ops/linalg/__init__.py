@@ -1,0 +1,1 @@
+"""Products, eigenproblems and loadings."""

@@ -1,0 +1,96 @@
+"""Whether curves have dynamics at all, and whether they trend, judged on their leading principal scores."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..linalg.eigen import iterated_eigenpairs, root_of
+from ..types import Array
+from .portmanteau import portmanteau
+
+LEVEL = 0.01  # the share of white-noise panels that pass for dependent
+JUDGED = 10  # leading scores
+LEADING = 2 * JUDGED  # those after the judged ones show how fast the eigenvalues fall by chance
+FEWEST_PERIODS = 12  # with fewer, nothing is judged
+
+
+class Verdict(NamedTuple):
+    white: Array  # no serial dependence was found
+    trending: Array
+
+
+def judge(values: Array, lags: int) -> Verdict:
+    """The verdicts on centred (…, time, dimension) series, one for each index of the leading axes."""
+    scores = leading_scores(values)
+    white = scores_look_white(scores, lags) & looks_white(portmanteau(values, lags))
+    trending = scores_trend(scores)
+    return Verdict(white & ~trending, trending)
+
+
+def leading_pairs(matrix: Array) -> tuple[Array, Array]:
+    """The leading eigenpairs of (…, d, d) matrices; of one large matrix, roughly."""
+    if matrix.ndim == 2 and len(matrix) > 400 and matrix.any():
+        start = np.random.default_rng(0).normal(size=(len(matrix), LEADING))
+        return iterated_eigenpairs(matrix.__matmul__, start, lambda _: 0, rounds=8)[:2]
+    values, vectors = np.linalg.eigh(matrix)
+    return np.maximum(values[..., : -LEADING - 1 : -1], 0), vectors[..., : -LEADING - 1 : -1]
+
+
+def leading_scores(values: Array) -> Array:
+    if values.shape[-1] >= values.shape[-2]:
+        return scores_of_gram(values @ values.mT)
+    return values @ leading_pairs(values.mT @ values)[1]
+
+
+def scores_of_gram(gram: Array) -> Array:
+    return root_of(*leading_pairs(gram))
+
+
+def looks_white(p_value: Array) -> Array:
+    """The test of all the dimensions at once has half of the level, and the leading scores share the rest."""
+    return ~(p_value < LEVEL / 2)
+
+
+def scores_look_white(scores: Array, lags: int) -> Array:
+    """Whether no leading (…, time, component) score is autocorrelated.
+
+    A test of all the dimensions at once would miss a small dynamic component beside a large white one.
+    Ranks are tested, since under heavy tails a leading score is a single spike.
+    """
+    rows, variances = _rows(scores)
+    real = variances[..., : rows.shape[-2]] > 0
+    rising, falling = (np.argsort(np.argsort(each, kind="stable")) for each in (rows, -rows))
+    ranks = (rising - falling) / 2  # centred, and equal for ties
+    p_values = (
+        np.where(real, portmanteau(ranks[..., None], lags), 1) * np.maximum(1, real.sum(axis=-1))[..., None]
+    )
+    return looks_white(p_values).all(axis=-1) & (rows.shape[-1] >= FEWEST_PERIODS)
+
+
+def scores_trend(scores: Array) -> Array:
+    """Whether a leading (…, time, component) score reverts to its mean no faster than a random walk does.
+
+    The speed n(1 - ρ) is below 12 for nine random walks in ten (Dickey and Fuller). ρ is the fall of the
+    autocorrelation between two lags, which added noise does not bias. The score must also stand out from
+    the later ones: the leading scores of many unrelated, stationary series are slow waves too.
+    In a short sample, where the two are hard to tell apart, ρ must also pass 0.92.
+    """
+    rows, variances = _rows(scores)
+    periods = rows.shape[-1]
+    if periods < FEWEST_PERIODS:
+        return np.zeros(rows.shape[:-2], bool)
+    lag, leading = max(1, periods // 100), variances[..., : rows.shape[-2]]
+    near, far = (
+        leading - np.mean((rows[..., k:] - rows[..., :-k]) ** 2, axis=-1) / 2 for k in (lag, 2 * lag)
+    )
+    slow = (near > 0.6 * leading) & (near - far < near * lag * min(0.08, 12 / periods))
+    floor, last = variances[..., [JUDGED]], variances[..., [-1]]
+    return (slow & (leading > 0) & (leading - floor > 6 * (floor - last))).any(axis=-1)
+
+
+def _rows(scores: Array) -> tuple[Array, Array]:
+    """The judged scores as rows, and the variances of all, with zero for those absent or lost in rounding."""
+    variances = np.zeros((*scores.shape[:-2], LEADING))
+    variances[..., : scores.shape[-1]] = np.einsum("...tc,...tc->...c", scores, scores) / scores.shape[-2]
+    variances[variances < 1e-12 * variances[..., :1]] = 0
+    return np.ascontiguousarray(scores[..., :JUDGED].mT), variances

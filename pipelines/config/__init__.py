@@ -1,0 +1,1 @@
+"""`panel.toml` as typed values, and the wording of errors and summaries."""

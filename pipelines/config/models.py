@@ -1,0 +1,58 @@
+"""The `[models.NAME]` tables."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import Field, ValidationError
+
+from ... import InputError
+from ...storage.settings import Section, suggest
+from .errors import explain_keyword
+from .keywords import check_keywords
+
+Horizon = Annotated[int, Field(ge=1, le=1000)]
+Level = Annotated[float, Field(gt=0, lt=1)]
+Methods = Mapping[str, Callable[..., Any]]  # each method's function, whose keywords are its table's keys
+
+
+class Forecasting(Section):
+    """The keys that ask for forecasts."""
+
+    horizon: Horizon | None = None
+    level: Level = 0.9
+    form: str = "factors"
+    update: bool = False
+
+
+@dataclass(frozen=True)
+class Model:
+    method: str
+    keywords: dict[str, Any]  # with the defaults filled in
+    forecasting: Forecasting = field(default_factory=Forecasting)
+
+    def parameters(self) -> dict[str, Any]:
+        return {"method": self.method, **self.keywords}
+
+
+class Offer(NamedTuple):
+    """The panels for which `init` may choose a method. It takes the first method whose offer holds."""
+
+    panel: Literal["curves", "scalars"]
+    series: int  # at the least
+    periods: int
+
+
+def parse_model(name: str, table: Mapping[str, Any], methods: Methods) -> Model:
+    keywords = dict(table)
+    method = str(keywords.pop("method", "")).replace("_", "-")
+    try:
+        if method not in methods:
+            fault = f'unknown method "{method}"' if method else "method is missing"
+            raise InputError(f"{fault}. {suggest(method, methods)}")
+        forecasting = {key: keywords.pop(key) for key in Forecasting.model_fields if key in keywords}
+        return Model(method, check_keywords(methods[method], keywords), Forecasting(**forecasting))
+    except ValidationError as error:
+        raise InputError(f"[models.{name}] {explain_keyword(error)}") from None
+    except InputError as error:
+        raise InputError(f"[models.{name}] {error}") from None

@@ -1,0 +1,1 @@
+"""Dask, clusters, memory and plans: how blocks are run, whatever they hold."""

@@ -1,0 +1,61 @@
+"""How a run's memory is shared out."""
+
+import ctypes
+import sys
+from dataclasses import dataclass, replace
+
+from dask.utils import parse_bytes
+
+from ... import InputError
+
+MB = 10**6
+PROCESS_BYTES = 300 * MB  # an interpreter with the libraries loaded
+LEAST_TASK_BYTES = 64 * MB
+MOST_TASK_BYTES = 512 * MB  # larger blocks are no faster
+SOLVER_COPIES = 6  # of a matrix: itself, its twin under the other fill, and an eigen-solver's work
+
+
+@dataclass(frozen=True)
+class Budget:
+    total: int  # for all of the run's processes
+    lanes: int  # tasks at once
+    overhead: int  # what the processes hold before any data
+
+    @property
+    def task_bytes(self) -> int:
+        """Tasks share half of what is free; the other half is for the matrices that they add up to."""
+        return min(MOST_TASK_BYTES, (self.total - self.overhead) // (2 * self.lanes))
+
+    def for_one_task(self) -> "Budget":
+        return replace(self, total=(self.total - self.overhead) // self.lanes, lanes=1, overhead=0)
+
+
+def as_bytes(memory: str | int) -> int:
+    try:
+        return parse_bytes(memory)
+    except ValueError:
+        raise InputError(f'"{memory}" is no amount of memory. Write it as in --memory 2GB.') from None
+
+
+def make_budget(memory: str | int | None, lanes: int, processes: int) -> Budget:
+    """The budget of a run with `processes` workers beside its own. By default, 3/4 of the machine."""
+    if lanes < 1:
+        raise InputError(f"--workers is {lanes}. Give 1 or more.")
+    overhead = PROCESS_BYTES * (1 + processes)
+    least = overhead + 2 * max(1, processes) * LEAST_TASK_BYTES
+    total = max(least, _machine_bytes() * 3 // 4) if memory is None else as_bytes(memory)
+    if total < least:
+        raise InputError(f"--memory {memory} cannot work: the least that would is {least // MB}MB.")
+    return Budget(total, min(lanes, (total - overhead) // (2 * LEAST_TASK_BYTES)), overhead)
+
+
+def release_memory() -> None:
+    """Ask glibc to give back what finished tasks freed. It keeps hundreds of MB otherwise."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
+def _machine_bytes() -> int:
+    import psutil
+
+    return psutil.virtual_memory().total

@@ -1,0 +1,38 @@
+"""Starting a store's writer and an engine together."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from ...storage.store.repository import Snapshot
+from ...storage.store.writer import Writer, writing
+from .engine import Engine, start_engine
+
+
+@dataclass(frozen=True)
+class Options:
+    workers: int | None = None
+    memory: str | int | None = None
+    scheduler: str | None = None
+    wait: float = 0
+    rebuild: bool = False
+
+
+@contextmanager
+def computing(snapshot: Snapshot, options: Options) -> Iterator[Engine]:
+    """An engine whose workers are known to reach the store."""
+    with start_engine(options.workers, options.memory, options.scheduler) as engine:
+        if engine.client is not None:
+            from .cluster import check_workers
+
+            check_workers(engine.client, snapshot)
+        yield engine
+
+
+@contextmanager
+def updating(location: str, options: Options, *, create: bool = False) -> Iterator[tuple[Writer, Engine]]:
+    with (
+        writing(location, create=create, wait=options.wait) as writer,
+        computing(writer.head, options) as engine,
+    ):
+        yield writer, engine

@@ -1,0 +1,80 @@
+"""The one pass over the series, in which plans become curves and meet what followed."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...ops.types import Array
+from ..methods.common.plans import Plan
+from ..panel.source import Source
+from ..panel.windows import Block, cut_columns, read_block
+from .history import Target
+
+T = TypeVar("T")
+Kernel = Callable[..., T]
+BLOCK_COPIES = 6
+ERROR_COPIES = 10
+
+
+def remembered(level: float) -> int:
+    """How many of the latest errors bands are drawn from."""
+    return min(1000, max(120, math.ceil(5 / (1 - level) - 1e-9)))
+
+
+def over_series(
+    source: Source,
+    columns: Array,
+    plans: Sequence[Plan],
+    target: Target,
+    rows: Array,
+    paths: int,
+    kernel: Kernel[T],
+    *sliced: Array,
+) -> list[T]:
+    """`kernel(block, forecasts, actual, *parts)` for each slab of the series at rising `columns`.
+
+    The forecasts are (origin, horizon, series, basis), and `actual` is (row, series, point) for the given
+    rows. The kernel may hold `paths` curves a series for each origin.
+    """
+    periods, _, size = source.data.shape
+    each = BLOCK_COPIES * periods * size + (len(rows) + 1) * (
+        ERROR_COPIES * len(target.design) + paths * size
+    )
+    slabs = cut_columns(source, columns, 8 * each)
+    stop = max(int(plans[-1].window.rows[-1]), int(rows.max(initial=0))) + 1
+    tasks = []
+    for run in np.array_split(np.arange(len(slabs)), min(len(slabs), 2 * source.engine.lanes)):
+        jobs = [
+            (part, source.present[:stop, part], source.series[part], [each[place] for each in sliced])
+            for part in (slabs[index] for index in run)
+            for place in [np.searchsorted(columns, part)]
+        ]
+        own = np.concatenate([slabs[index] for index in run])
+        tasks.append(
+            partial(_run, source.data, jobs, [plan.part(own) for plan in plans], target, rows, kernel)
+        )
+    return [result for run in source.engine.map("forecasting", tasks) for result in run]
+
+
+def _run(
+    data: Any, jobs: list[Any], plans: list[Plan], target: Target, rows: Array, kernel: Kernel[T]
+) -> list[T]:
+    def apply(block: Block, names: Array, parts: list[Array]) -> T:
+        curves = np.where(block.present[rows, :, None], block.values[rows], np.nan)
+        actual = target.read(rows, block.columns, names, curves) if len(rows) else curves @ target.design.T
+        return kernel(block, np.concatenate([plan.curves(block) for plan in plans]), actual, *parts)
+
+    return [apply(read_block(data, present, part), names, parts) for part, present, names, parts in jobs]
+
+
+def errors_at(step: int, forecasts: Array, actual: Array, design: Array) -> Array:
+    """(origin, series, point) errors of (origin, series, ·) forecasts `step` periods ahead.
+
+    `actual` starts one period after the first origin. Origins whose target lies beyond it are left off.
+    """
+    later = actual[step - 1 :]
+    known = forecasts[: len(later)]
+    return later - (known.reshape(-1, design.shape[1]) @ design.T).reshape(later.shape)

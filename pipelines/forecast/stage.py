@@ -1,0 +1,127 @@
+"""The stages from `models/<name>` to `forecasts/<name>` and to `backtests/<name>`."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ... import InputError
+from ...storage.settings import suggest
+from ...storage.store.arrays import read_dataset, write_dataset
+from ...storage.store.lineage import Record, as_attrs, fingerprint, make_record, publishable, read_record
+from ...storage.store.repository import Snapshot
+from ...storage.store.writer import Transaction, Writer
+from ...storage.urls import redact
+from ..config.file import Config
+from ..config.warnings import silenced
+from ..config.words import label
+from ..methods.common.registry import specs
+from ..panel.source import fetch
+from ..panel.windows import usable_rows
+from .backtest import backtest
+from .forecast import make_forecast
+from .history import History, form_of, history_of
+
+Summary = dict[str, Any]
+
+
+def forecast_stage(writer: Writer, config: Config) -> Summary:
+    """Forecast the models that have a `horizon`."""
+    wanted = {
+        name: model.forecasting.model_dump()
+        for name, model in config.models.items()
+        if model.forecasting.horizon
+    }
+    return _update(writer, config, "forecast", wanted)
+
+
+def backtest_stage(writer: Writer, config: Config, only: str | None, keywords: Mapping[str, Any]) -> Summary:
+    """Backtest one model or all. `keywords` are those of `backtest`; a model's table gives the defaults."""
+    if only is not None and only not in config.models and config.models:
+        raise InputError(f'The configuration has no model "{only}". {suggest(only, config.models)}')
+    wanted = {
+        name: {"horizon": asked.horizon or 1, "level": asked.level, "form": asked.form, **keywords}
+        for name, model in config.models.items()
+        for asked in [model.forecasting]
+        if name == only or (only is None and specs()[model.method].forms)
+    }
+    if not wanted:
+        raise InputError("The configuration has no model that forecasts. Add one, as in [models.market].")
+    return _update(writer, config, "backtest", wanted)
+
+
+def _update(writer: Writer, config: Config, stage: str, wanted: Mapping[str, dict[str, Any]]) -> Summary:
+    """One commit for the results that are out of date."""
+    before, records, due, transaction = writer.head, {}, [], None
+    observed = read_record(before, "observations").get("fingerprint")
+    for name, parameters in wanted.items():
+        fitted = read_record(before, f"models/{name}")
+        if fitted.get("parameters") != publishable(config.models[name].parameters()):
+            raise InputError(
+                f"{redact(before.location)} has no fit of [models.{name}] as it stands. Run `curvepanel fit`."
+            )
+        content = fingerprint(fitted["fingerprint"], observed, parameters)
+        records[name] = read_record(before, f"{stage}s/{name}")
+        if records[name].get("fingerprint") != content:
+            result = recompute(before, name, {"stage": stage, "parameters": parameters})
+            summary = describe(result) | {"model": fitted["fingerprint"]}
+            inputs = [f"models/{name}", "curves", "observations"]
+            records[name] = make_record(stage, parameters, before, inputs, content, summary)
+            transaction = transaction or Transaction(writer)
+            write_dataset(transaction, f"{stage}s/{name}", result.assign_attrs(as_attrs(records[name])))
+            due.append(name)
+    if transaction:
+        content = fingerprint([records[name]["fingerprint"] for name in due])
+        parameters, inputs = {name: wanted[name] for name in due}, [f"models/{name}" for name in due]
+        record = make_record(stage, parameters, before, inputs, content, {"changed": True})
+        transaction.commit(f"{stage.capitalize()} {', '.join(due)}", record)
+    models = {name: record["summary"] | {"changed": name in due} for name, record in records.items()}
+    return {"changed": bool(due), "models": models}
+
+
+def recompute(snapshot: Snapshot, name: str, record: Record) -> xr.Dataset:
+    """The forecast or backtest that a record describes, from the snapshot that it read."""
+    model, asked = read_dataset(snapshot, f"models/{name}"), record["parameters"]
+    model.encoding["curves"] = snapshot
+    try:
+        with silenced():  # the summary carries the warnings
+            if record["stage"] == "backtest":
+                return backtest(model, **asked)
+            form, history = form_of(model, asked["form"]), history_of(model)
+            today = _today(history, model) if asked["update"] else None
+            return make_forecast(model, history, asked["horizon"], asked["level"], today, form)
+    except InputError as error:
+        raise InputError(f"[models.{name}] {error}") from None
+
+
+def _today(history: History, model: xr.Dataset) -> xr.DataArray | None:
+    """What has been observed of the period after the model's last, if anything."""
+    if history.transform.sample:
+        raise InputError("A density is not seen point by point, so it cannot be updated. Remove update.")
+    source, observed = history.source, history.observed
+    row = usable_rows(source, bool(history.keywords.get("each")))[-1:] + 1
+    if observed is None or row[0] >= observed.observations.shape[0]:
+        return None
+    values = fetch(observed.observations, row, np.arange(len(source.series)))[0]
+    today = xr.DataArray(values, {"series": source.series}, ("series", "point")).sel(series=model["series"])
+    return today if today.notnull().any() else None
+
+
+def describe(result: xr.Dataset) -> Summary:
+    summary = {key: result.attrs[key] for key in ("method", "level", "conclusion")}
+    summary |= {key: json.loads(result.attrs.get(key, "[]")) for key in ("notes", "warnings")}
+    summary |= {"series": result.sizes["series"], "horizons": result["horizon"].values.tolist()}
+    if "forecaster" not in result.dims:
+        return summary | {
+            "origin": result.attrs["origin"],
+            "periods": list(map(label, result["time"].values)),
+        }
+    names = result["forecaster"].values.tolist()
+    for name, variable in result.data_vars.items():
+        if variable.dims == ("forecaster", "horizon"):
+            summary[str(name)] = dict(zip(names, variable.values.tolist(), strict=True))
+        elif variable.dims == ("horizon",):
+            summary[str(name)] = variable.values.tolist()
+    return summary | {"origins": result.sizes["origin"]}

@@ -1,0 +1,206 @@
+"""`each=True`: every series fitted on its own, in batches, over slabs of series.
+
+A series is fitted from its first curve to its last, so a late start or a delisting fills nothing. Series
+with the same span share a batch. A method uses it so:
+
+    fits = fit_each(curves, partial(kernel, lags=lags), {"rank": (), "factors": ("time", "factor")}, least=8)
+    model_result(fits.panel, name, keywords, fits.variables, conclusion=..., notes=fits.notes)
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .... import InputError
+from ....ops.curves.gaps import previous_index, same_spans, spans
+from ....ops.types import Array
+from ...config.warnings import warn
+from ...config.words import counted, some_names
+from ...panel.source import Curves
+from ...panel.usable import Moments, Panel, Slab, as_panel
+
+Kernel = Callable[..., Mapping[str, Array]]
+Dims = Mapping[str, tuple[str, ...]]
+Piece = tuple[str, Array, int, Array]  # a variable, some series, their first period, and their values
+OK, SHORT, SPARSE = "ok", "too short", "mostly missing"
+BATCH_BYTES = 2**23  # of curves given to a kernel at once
+SLAB_BYTES = 2**26
+
+
+class _Job(NamedTuple):
+    kernel: Kernel
+    dims: Dims
+    timed: tuple[Array, ...]
+    least: int
+    fill: str
+    centre: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Fits:
+    panel: Panel  # for `model_result`
+    arrays: dict[str, Array]  # series first; also `status`, and the `periods` of each series' span
+    dims: Dims
+    notes: list[str]
+
+    def __getitem__(self, name: str) -> Array:
+        return self.arrays[name]
+
+    @property
+    def fitted(self) -> Array:
+        return self["status"] == OK
+
+    @property
+    def variables(self) -> dict[str, Any]:
+        """For `model_result`. Series is the first dimension, or the second after time."""
+        variables = {}
+        for name, array in self.arrays.items():
+            dims = self.dims.get(name, ())
+            timed = dims[:1] == ("time",)
+            names = ("time", "series", *dims[1:]) if timed else ("series", *dims)
+            variables[name] = names, array.swapaxes(0, 1) if timed else array
+        return variables
+
+    def names(self, chosen: Array) -> str:
+        """Some of the series that a mask picks, for a sentence."""
+        return some_names(self.panel.series[chosen])
+
+
+def fit_each(
+    curves: Curves,
+    kernel: Kernel,
+    dims: Dims,
+    *timed: Array,
+    least: int,
+    fill: Literal["mean", "previous"] = "mean",
+    centre: bool = True,
+) -> Fits:
+    """Run `kernel(batch, *timed)` over all series that have `least` curves or more, and vary.
+
+    A batch is (series, time, basis): without holes, centred if `centre`, and the kernel's to overwrite.
+    `timed` arrays have a row for each period of the curves as given, and are cut to the batch's periods.
+    The kernel must pickle. It returns arrays with series first, whose further dimensions `dims` names,
+    time before any other. Their sizes may differ between batches: all become floats, padded with NaN.
+    It may also return `status`: "ok", or in a few words why a series has no fit. Such a series
+    keeps only the variables named `forecast_…`.
+    """
+    panel = as_panel(curves, fill="none", least=0)
+    rows = np.flatnonzero(panel.present.any(axis=1))
+    if len(rows) < least:
+        raise InputError(
+            f"This model needs {least} periods or more, and {len(rows)} have a curve. "
+            "Add data, or ask for fewer lags."
+        )
+    panel = replace(panel, rows=rows)
+    engine, timed = panel.source.engine, tuple(each[rows] for each in timed)
+    slabs = panel.series_slabs(min(SLAB_BYTES, engine.task_bytes // 4))
+    job = _Job(kernel, dims, timed, least, fill, centre)
+    tasks = [partial(_fit_slab, slab, cut.start, job) for slab, cut in slabs]
+    statuses, moments, pieces = zip(*engine.map("fitting each series", tasks), strict=True)
+    panel = replace(panel, own_moments=Moments(*map(np.concatenate, zip(*moments, strict=True))))
+    first, stop = spans(panel.present)
+    arrays = {"status": np.concatenate(statuses), "periods": stop - first}
+    fits = Fits(panel, arrays, dims, [])
+    refused = [
+        f"{chosen.sum():,} series ({status}): {fits.names(chosen)}"
+        for status in sorted(set(fits["status"]) - {OK})
+        for chosen in [fits["status"] == status]
+    ]
+    if not fits.fitted.any():
+        raise InputError(
+            f"No series can be fitted: {'; '.join(refused)}. Each needs {least} curves or more, that vary."
+        )
+    by_name = {name: [piece for slab in pieces for piece in slab if piece[0] == name] for name in dims}
+    del pieces
+    for name in dims:
+        arrays[name] = _gather(by_name[name], dims[name][:1] == ("time",), panel)
+    fits.notes.extend([f"No fit for {each}." for each in refused] + list(_treatment(fits, fill)))
+    warn([" ".join(fits.notes)])
+    return fits
+
+
+def tally(values: Array) -> str:
+    """How often each count was found, as in "1 in 40 series, 2 in 12". NaN is passed over."""
+    found, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    parts = [f"{value:g} in {count:,}" for value, count in zip(found, counts, strict=True)]
+    return ", ".join([f"{parts[0]} series", *parts[1:]])
+
+
+def _treatment(fits: Fits, fill: str) -> Iterator[str]:
+    if (partial_ := fits.fitted & (fits["periods"] < fits.panel.shape[0])).any():
+        yield (
+            f"Fitted {partial_.sum():,} series from a late start or to an early end: {fits.names(partial_)}."
+        )
+    spanned = fits["periods"][fits.fitted].sum()
+    if holes := int(spanned - fits.panel.present[:, fits.fitted].sum()):
+        share = holes / spanned
+        yield f"Filled {counted(holes, 'missing curve')} ({share:.1%}) with the series' {fill} curve."
+
+
+def span_status(present: Array, least: int) -> Array:
+    """For (time, series) marks: a series needs `least` curves, and half of those in its span."""
+    (first, stop), count = spans(present), present.sum(axis=0)
+    status = np.where(count < least, SHORT, np.where(2 * count < stop - first, SPARSE, OK))
+    return status.astype(object)
+
+
+def each_rule(
+    model: xr.Dataset, horizon: int, names: Sequence[str], rule: Callable[..., Array | None]
+) -> Array:
+    """A `Form.rule` from `rule(*variables)` for each series, which gives (horizon, basis) moves or None.
+
+    A series that has curves enough and nothing to follow stays at its mean.
+    """
+    status, arrays = model["status"].values, [model[name].transpose("series", ...).values for name in names]
+    moves = np.zeros((horizon, len(status), model.sizes["basis"]))
+    moves[:, np.isin(status, (SHORT, SPARSE))] = np.nan
+    for series in range(len(status)):
+        if (found := rule(*(each[series] for each in arrays))) is not None:
+            moves[:, series] = found
+    return moves
+
+
+def _fit_slab(slab: Slab, offset: int, job: _Job) -> tuple[Array, Moments, list[Piece]]:
+    kernel, dims, timed, least, fill, centre = job
+    block, moments = replace(slab, fill="mean").centred()
+    count, status = slab.present.sum(axis=0), span_status(slab.present, least)
+    rounding = 1e-29 * count * np.vecdot(moments.reference, moments.reference)
+    status[(status == OK) & (np.einsum("tjb,tjb->j", block, block) <= rounding)] = "constant"
+    moments.offset[count == 0] = np.nan
+    pieces = []
+    for members, start, end in same_spans(slab.present, status == OK, BATCH_BYTES // block[0, 0].nbytes):
+        batch = block[start:end].swapaxes(0, 1)[members]
+        if fill == "previous" and (count[members] < end - start).any():
+            latest = previous_index(slab.present[start:end, members].T, 1)
+            batch = batch[np.arange(len(members))[:, None], latest]
+            shift = batch.mean(axis=1)
+            batch -= shift[:, None]
+            moments.offset[members] += shift
+        if not centre:
+            batch += (moments.reference + moments.offset)[members, None]
+        found = kernel(np.ascontiguousarray(batch), *(each[start:end] for each in timed))
+        status[members] = found.get("status", OK)
+        good = status[members] == OK
+        for name in dims:
+            if (kept := good | name.startswith("forecast_")).any():
+                pieces.append((name, offset + members[kept], start, found[name][kept]))
+    return status, moments, pieces
+
+
+def _gather(pieces: list[Piece], timed: bool, panel: Panel) -> Array:
+    """One variable of all series. The list gives its pieces up as they go, so that none is held twice."""
+    shape = [max(sizes) for sizes in zip(*(piece[-1].shape[1:] for piece in pieces), strict=True)]
+    whole = np.empty((panel.shape[1], *([panel.shape[0], *shape[1:]] if timed else shape)))
+    absent = np.ones(len(whole), bool)
+    while pieces:
+        _, members, start, part = pieces.pop()
+        corner = [start if timed else 0] + [0] * len(shape)
+        place = (slice(at, at + size) for at, size in zip(corner, part.shape[1:], strict=False))
+        whole[members], absent[members] = np.nan, False
+        whole[members, *place] = part
+    whole[absent] = np.nan
+    return whole

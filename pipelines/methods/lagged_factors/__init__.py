@@ -1,0 +1,1 @@
+"""Guo, Qiao, Wang and Wang, "Factor modelling for high-dimensional functional time series"."""

@@ -1,0 +1,1 @@
+"""Otto and Salish, "Approximate factor models for functional time series"."""

@@ -1,0 +1,77 @@
+"""Forecasts by the rule of `ops.forecast.trends`, which a model holds in its `forecast_…` variables."""
+
+import json
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from ....ops.forecast.trends import Rule, fit_rule, follow, terms_at
+from ....ops.linalg.eigen import signs
+from ....ops.methods.stochastic_trends import Settings
+from ....ops.types import Array
+from ...config.keywords import settings_from
+from ..common.each import each_rule
+from ..common.plans import Forecaster
+from ..common.spec import Form, Keywords
+from ..common.stacked import Method, Prediction, Sample, stacked_forecaster
+
+RULE_DIMS = {
+    "forecast_curves": ("basis", "term"),  # the slopes, the last level, and the directions
+    "forecast_state": ("rest_lag", "rest_factor"),  # the latest first
+    "forecast_transition": ("rest_lag", "rest_factor", "rest_factor_2"),
+}
+
+
+def held_rule(
+    values: Array, mean: Array, steps: Array, numbers: Array, fitted: int, settings: Settings
+) -> dict[str, Array]:
+    """The arrays of `RULE_DIMS`, for forecasts from the last of some centred (time, d) values."""
+    rule = fit_rule(
+        values, mean, terms_at(settings, steps - steps[-1], numbers - numbers[-1]), fitted, settings
+    )
+    flips = signs(rule.factors)[0]  # which, unlike the directions', do not depend on the coordinates
+    return {
+        "forecast_curves": np.vstack([rule.slopes, rule.levels[-1], rule.directions * flips[:, None]]).T,
+        "forecast_state": rule.factors[::-1][: len(rule.transition)] * flips,
+        "forecast_transition": rule.transition * np.outer(flips, flips),
+    }
+
+
+def _rule(model: xr.Dataset, horizon: int) -> Array | None:
+    if "forecast_curves" not in model:
+        return None
+    ahead = np.arange(1, horizon + 1)[None]
+    terms = terms_at(settings_from(Settings, json.loads(model.attrs["keywords"])), ahead, ahead)
+    if "status" in model:
+        return each_rule(model, horizon, list(RULE_DIMS), partial(_moves, terms))
+    return _moves(terms, *(model[name].values for name in RULE_DIMS))
+
+
+def _moves(terms: Array, *padded: Array) -> Array:
+    curves, state, transition = map(np.nan_to_num, padded)
+    count, flat = terms.shape[2], curves.reshape(-1, curves.shape[-1]).T
+    factors = np.pad(state[::-1], ((1, 0), (0, 0)))
+    levels = np.broadcast_to(flat[count], (len(factors), flat.shape[1]))
+    rule = Rule(flat[:count], levels, flat[count + 1 :], factors, transition, 0)
+    return follow(rule, terms, np.array([len(state)])).reshape(-1, *curves.shape[:-1])
+
+
+def _forecaster(keywords: Keywords) -> Forecaster:
+    settings = settings_from(Settings, keywords)
+    method = Method(partial(_predict, settings), settings.least_periods, levels=settings.limit == "none")
+    return stacked_forecaster(method, "previous", keywords)
+
+
+def _predict(settings: Settings, sample: Sample) -> Prediction:
+    if settings.components == "auto" and sample.alone and sample.width < sample.fitted:
+        settings = replace(settings, components="all")
+    when, ahead = (sample.steps - sample.steps[-1], sample.numbers), np.arange(1, sample.horizon + 1)
+    rule = fit_rule(sample.values, sample.level, terms_at(settings, *when), sample.fitted, settings)
+    terms = terms_at(settings, *(each[sample.origins, None] + ahead for each in when))
+    counts = {"trends": rule.trends, "rank": rule.factors.shape[1], "order": len(rule.transition)}
+    return Prediction(follow(rule, terms, sample.origins), counts)
+
+
+FORM = Form(_forecaster, _rule)

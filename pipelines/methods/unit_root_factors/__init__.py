@@ -1,0 +1,1 @@
+"""Gao and Tsay, "Modeling high-dimensional unit-root time series"."""

@@ -1,0 +1,1 @@
+"""`init`: from a folder of files to a `panel.toml`."""

@@ -1,1 +1,0 @@
-"""Seeded panels from the papers' simulation designs."""

@@ -1,0 +1,160 @@
+"""The smooth stage: `observations` to `curves`, for the blocks that changed."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import icechunk
+import numpy as np
+import polars as pl
+import zarr
+
+from ... import InputError
+from ...ops.curves.blocks import NO_DATA, STATUSES, unfitted
+from ...ops.types import Array
+from ...storage.store.arrays import StoredArray, lay_out, write_dataset, write_whole
+from ...storage.store.ledger import read_ledger
+from ...storage.store.lineage import as_attrs, fingerprint, make_record, read_record
+from ...storage.store.pieces import NAMES
+from ...storage.store.repository import Snapshot
+from ...storage.store.schema import COEFFICIENTS, OBSERVATIONS, QUALITY, STATUS
+from ...storage.store.writer import Transaction, Writer, redeem
+from ...storage.urls import redact
+from ..config.words import listed
+from ..execution.engine import current_engine
+from ..ingest.axes import CHUNK_VALUES, Axes, read_axes
+from .blocks import STATUS_ATTRS, OutOfDomain, smooth_block
+from .curves import Smoothing
+from .space import Space, make_space
+
+PATHS = (COEFFICIENTS, *QUALITY)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One chunk of curves, which spans a few chunks of observations."""
+
+    rows: slice
+    columns: slice
+    axes: Axes  # its own part of them
+    changed: Array  # the mask of those chunks to smooth again
+    keep: bool  # whether the others hold curves already
+
+
+def curves_fingerprint(observations: str, settings: Smoothing) -> str:
+    return fingerprint(observations, settings.model_dump(mode="json"))
+
+
+def smooth_stage(writer: Writer, settings: Smoothing) -> dict[str, Any]:
+    before = writer.head
+    observed, old = read_record(before, "observations"), read_record(before, "curves")
+    if not observed:
+        raise InputError(f"{redact(before.location)} has no observations yet. Run `curvepanel ingest`.")
+    parameters = settings.model_dump(mode="json")
+    content = curves_fingerprint(observed["fingerprint"], settings)
+    if old.get("fingerprint") == content:
+        return old["summary"] | {"changed": False}
+
+    axes, digests = read_axes(before), np.asarray(before.array("digests/observations")[...])
+    space = make_space(settings, axes.shape[2], axes.positions)
+    layout = fingerprint(before.attrs("observations")["layout"], parameters)
+    fresh = before.attrs("curves").get("layout") != layout
+    smoothed = np.zeros_like(digests)
+    transaction = Transaction(writer)
+    if not fresh:
+        stored = before.array("digests/smoothed")
+        smoothed[: stored.shape[0], : stored.shape[1]] = stored[...]
+    elif old:
+        del transaction.root["curves"]
+    chunks: Any = _chunks(axes, space.basis.size) if fresh else before.array(COEFFICIENTS).chunks[:2]
+    for path in PATHS:
+        last = (space.basis.size,) * (path == COEFFICIENTS)
+        array = lay_out(transaction, path, axes.shape[:2] + last, chunks + last, fresh=fresh)
+        if fresh and path == STATUS:
+            array.attrs.update(STATUS_ATTRS)
+
+    ticket, source = transaction.fork(), StoredArray.at(before, OBSERVATIONS)
+    tasks = [
+        partial(_smooth, ticket, source, job, settings, space)
+        for job in _plan(axes, chunks, digests, smoothed)
+    ]
+    try:
+        results = current_engine().map("smoothing", tasks)
+    except OutOfDomain as error:
+        raise InputError(f"{listed(_files_of(before, *error.args[2:4]))}: {error}") from None
+    transaction.merge(session for session, _ in results)
+
+    counts = Counter({} if fresh else old["summary"]["curves"])
+    for _, change in results:
+        counts.update(dict(zip(STATUSES, change.tolist(), strict=True)))
+    counts[STATUSES[NO_DATA]] += axes.shape[0] * axes.shape[1] - counts.total()
+    summary = {
+        "changed": True,
+        "basis": space.basis.kind,
+        "size": space.basis.size,
+        "settings": parameters,
+        "blocks": int((digests != smoothed).sum()),
+        "all_blocks": digests.size,
+        "curves": {status: counts[status] for status in STATUSES},
+    }
+    record = make_record("smooth", parameters, before, ["observations"], content, summary)
+    labels = axes.coordinates().drop_vars("point").assign_coords(basis=space.coordinate())
+    attrs = as_attrs(record) | {"layout": layout, "block": list(axes.chunks)}
+    write_dataset(transaction, "curves", labels.assign_attrs(attrs), replace=False)
+    write_whole(transaction, "digests/smoothed", digests)
+    transaction.commit(f"Smooth {summary['blocks']:,} of {digests.size:,} blocks", record)
+    return summary
+
+
+def _chunks(axes: Axes, size: int) -> tuple[int, int]:
+    """Coefficients are fewer than points, so their chunks span more curves: a Gram pass reads fewer."""
+    rows, columns = axes.chunks
+    wider = 2 if 8 < columns < 128 else 1  # a slab of series should hold whole chunks in little memory
+    for down, across in ((4, wider), (2, wider), (2, 1)):
+        if rows * down * columns * across * size <= CHUNK_VALUES:
+            return rows * down, columns * across
+    return rows, columns
+
+
+def _plan(axes: Axes, chunks: tuple[int, int], digests: Array, smoothed: Array) -> list[Job]:
+    down, across = chunks[0] // axes.chunks[0], chunks[1] // axes.chunks[1]
+    changed, jobs = digests != smoothed, []
+    for i, j in np.unique(np.argwhere(changed) // (down, across), axis=0).tolist():
+        blocks = np.s_[i * down : (i + 1) * down, j * across : (j + 1) * across]
+        rows, columns = slice(i * chunks[0], (i + 1) * chunks[0]), slice(j * chunks[1], (j + 1) * chunks[1])
+        jobs.append(
+            Job(rows, columns, axes.part(rows, columns), changed[blocks], bool(smoothed[blocks].any()))
+        )
+    return jobs
+
+
+def _smooth(
+    ticket: bytes, source: StoredArray, job: Job, settings: Smoothing, space: Space
+) -> tuple[icechunk.ForkSession, Array]:
+    """Write one chunk of curves. Also returns by how much the count of each status changed."""
+    session = redeem(ticket)
+    arrays = [zarr.open_array(session.store, path=path, mode="r+", zarr_format=3) for path in PATHS]
+    fields: Any = unfitted(job.axes.shape[:2], space.basis.size)
+    if job.keep:
+        fields = [np.asarray(array[job.rows, job.columns]) for array in arrays]
+    had = np.bincount(fields[-1].ravel(), minlength=len(STATUSES))
+    height, width = job.axes.chunks
+    for i, j in np.argwhere(job.changed):
+        place = np.s_[i * height : (i + 1) * height, j * width : (j + 1) * width]
+        top, left, own = job.rows.start + i * height, job.columns.start + j * width, job.axes.part(*place)
+        values = source[top : top + height, left : left + width]
+        fitted = smooth_block(values, own.lengths, own.time, own.series, settings, space)
+        for whole, field in zip(fields, fitted, strict=True):
+            whole[place] = field
+    for array, field in zip(arrays, fields, strict=True):
+        array[job.rows, job.columns] = field
+    return session, np.bincount(fields[-1].ravel(), minlength=len(STATUSES)) - had
+
+
+def _files_of(snapshot: Snapshot, time: Any, series: str) -> list[str]:
+    """The raw files that may have given a curve."""
+    ledger = read_ledger(snapshot)
+    period = int(np.asarray(time).view("int64"))
+    pieces = ledger.pieces.filter(pl.col("periods").list.contains(period)).filter(NAMES.list.contains(series))
+    return ledger.files.join(pieces, on="slot", how="semi")["name"].to_list()

@@ -1,0 +1,1 @@
+"""The repository, its schema, commits and migrations."""
