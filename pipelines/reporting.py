@@ -17,12 +17,22 @@ from .store import open as open_store
 
 
 def figures(source: Store | str | Path | xr.Dataset) -> dict[str, Figure]:
-    """The figures of a store, or of one model, forecast or backtest, by name.
+    """The figures of a store, or of one model, forecast or backtest.
 
-    In a store, those of a model are named as in "market/eigenvalues". None is registered with pyplot.
+    Parameters
+    ----------
+    source : Store, path or Dataset
+        What to draw.
 
+    Returns
+    -------
+    dict of Figure
+        By name, as in "eigenvalues", or in a store "market/eigenvalues". None is registered with pyplot.
+
+    Examples
+    --------
     >>> model = cp.functional_factors(np.random.default_rng(0).normal(size=(60, 8, 5)), rank=1)
-    >>> figures(model)["eigenvalues"].get_suptitle()
+    >>> cp.figures(model)["eigenvalues"].get_suptitle()
     'Eigenvalues'
     """
     if isinstance(source, xr.Dataset):
@@ -37,9 +47,23 @@ def figures(source: Store | str | Path | xr.Dataset) -> dict[str, Figure]:
 
 
 def report(store: Store | str | Path, output: str | Path = "report.html") -> Path:
-    """Write the page for a store, or for the store at a path, and return `output`.
+    """Write all that a store holds as one HTML page.
 
-    >>> report("demo.store", "demo.html").name
+    Parameters
+    ----------
+    store : Store or path
+        An open store is reported as it was at its snapshot.
+    output : path
+        A local file that ends in .html. One that exists is replaced.
+
+    Returns
+    -------
+    Path
+        The page's.
+
+    Examples
+    --------
+    >>> cp.report("demo.store", "demo.html").name
     'demo.html'
     """
     path = Path(output).expanduser()

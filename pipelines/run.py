@@ -37,12 +37,33 @@ def run(
     wait: float = 0,
     rebuild: bool = False,
 ) -> Summary:
-    """Do every stage that is out of date, and return what `curvepanel run --json` prints.
+    """Do every stage that is out of date: ingest, smooth, fit and forecast.
 
-    `config` is the path of a `panel.toml`, or a mapping of the same keys. The keywords are the command's
-    flags. With neither `workers` nor `scheduler`, an active Dask client is used, or else threads.
+    Parameters
+    ----------
+    config : path or mapping
+        A `panel.toml`, or its keys.
+    workers : int, optional
+        Use this many worker processes. With neither this nor `scheduler`, an active Dask client is used,
+        or else threads.
+    memory : str or int, optional
+        The most for all processes together, as in "2GB", or in bytes.
+    scheduler : str, optional
+        The address of a running Dask cluster.
+    wait : float
+        The seconds to wait for another writer of the store.
+    rebuild : bool
+        Make the panel anew from the files that are there now.
 
-    >>> run("panel.toml")["fit"]["models"]["market"]["rank"]
+    Returns
+    -------
+    dict
+        What `curvepanel run --json` prints: `store`, `snapshot`, `changed`, and a summary under the name of
+        each stage.
+
+    Examples
+    --------
+    >>> cp.run("panel.toml")["fit"]["models"]["market"]["rank"]
     3
     """
     return run_stages(load_config(config), list(STAGES), Options(workers, memory, scheduler, wait, rebuild))

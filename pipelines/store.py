@@ -16,7 +16,21 @@ from .panel.stored import lazy_group, stored_group
 
 @dataclass(frozen=True, repr=False)
 class Store:
-    """A store as it was at one snapshot. Later commits do not change what it shows."""
+    """A store as it was at one snapshot, from `open`. Later commits do not change what it shows.
+
+    Attributes
+    ----------
+    snapshot : str
+        The snapshot's id.
+    models, forecasts, backtests : list of str
+        The names of those that it holds.
+
+    Examples
+    --------
+    >>> store = cp.open("demo.store")
+    >>> cp.open("demo.store", at=store.snapshot).forecasts
+    ['market']
+    """
 
     _at: Snapshot
 
@@ -37,33 +51,128 @@ class Store:
         return self._at.children("backtests")
 
     def observations(self) -> xr.DataArray:
-        """The values as read (time, series, point), lazily; NaN where there are none."""
+        """The values as read, before any transform, lazily.
+
+        Returns
+        -------
+        DataArray
+            `value(time, series, point)`, NaN where there is none.
+
+        Examples
+        --------
+        >>> cp.open("demo.store").observations().sel(series="SIM07", time="2024-06-03").shape
+        (78,)
+        """
         return lazy_group(self._at, "observations", "ingest")["value"]
 
     def curves(self) -> xr.Dataset:
-        """`coefficients` (time, series, basis) and each curve's quality, lazily."""
+        """The smoothed curves, lazily.
+
+        Returns
+        -------
+        Dataset
+            As from `smooth`: `coefficients(time, series, basis)`, and each curve's quality.
+
+        Examples
+        --------
+        >>> cp.open("demo.store").curves().coefficients.shape
+        (200, 40, 12)
+        """
         return lazy_group(self._at, "curves", "smooth")
 
     def operators(self) -> xr.Dataset:
-        """The Gram matrices and autocovariances that the models were solved from."""
+        """The reductions that the models were solved from.
+
+        Returns
+        -------
+        Dataset
+            Those that the latest fit needed, such as a Gram matrix `(time, time_2)`.
+
+        Examples
+        --------
+        >>> cp.open("demo.store").operators().sizes["time"]
+        200
+        """
         return stored_group(self._at, "operators", "fit")
 
     def model(self, name: str) -> xr.Dataset:
-        """The fitted model of `[models.NAME]`."""
+        """A fitted model, which `forecast` and `backtest` take.
+
+        Parameters
+        ----------
+        name : str
+            The NAME of `[models.NAME]`.
+
+        Returns
+        -------
+        Dataset
+            As from the model's method.
+
+        Examples
+        --------
+        >>> int(cp.open("demo.store").model("market")["rank"])
+        3
+        """
         model = self._named("models", name, "fit")
         model.encoding["curves"] = self._at  # with the model's record, the way back to its curves
         return model
 
     def forecast(self, name: str) -> xr.Dataset:
-        """The forecast stored for a model that has a `horizon`."""
+        """The forecast stored for a model that has a `horizon`.
+
+        Parameters
+        ----------
+        name : str
+            The NAME of `[models.NAME]`.
+
+        Returns
+        -------
+        Dataset
+            As from `forecast`.
+
+        Examples
+        --------
+        >>> cp.open("demo.store").forecast("market")["mean"].shape
+        (1, 40, 78)
+        """
         return self._named("forecasts", name, "forecast")
 
     def backtest(self, name: str) -> xr.Dataset:
-        """The scores that `curvepanel backtest` stored for a model."""
+        """The scores that `curvepanel backtest` stored for a model.
+
+        Parameters
+        ----------
+        name : str
+            The NAME of `[models.NAME]`.
+
+        Returns
+        -------
+        Dataset
+            As from `backtest`.
+
+        Examples
+        --------
+        After `curvepanel backtest --start 190`:
+
+        >>> cp.open("demo.store").backtest("market").sizes["origin"]
+        10
+        """
         return self._named("backtests", name, "backtest")
 
     def log(self) -> list[dict[str, Any]]:
-        """The commits up to this snapshot, newest first."""
+        """The commits up to this snapshot, newest first.
+
+        Returns
+        -------
+        list of dict
+            Each has its `snapshot`, `time` and `message`, and the keys of its stage's record.
+
+        Examples
+        --------
+        >>> store = cp.open("demo.store")
+        >>> store.log()[0]["snapshot"] == store.snapshot
+        True
+        """
         return [
             {"snapshot": info.id, "time": info.written_at.isoformat(), "message": info.message}
             | (info.metadata or {})
@@ -85,10 +194,23 @@ class Store:
 
 
 def open(store: str | Path, at: str | datetime | None = None) -> Store:
-    """Open a store for reading: as it is now, or `at` a snapshot id, a tag or a time (UTC by default).
+    """Open a store for reading.
 
-    >>> store = open("demo.store")
-    >>> store.observations().sel(series="SIM07", time="2024-06-03").shape
-    (78,)
+    Parameters
+    ----------
+    store : path or str
+        A folder, or s3://bucket/prefix.
+    at : str or datetime, optional
+        A snapshot id, a tag or a time, by default in UTC: the store as it was then.
+
+    Returns
+    -------
+    Store
+        At that snapshot, or the latest.
+
+    Examples
+    --------
+    >>> cp.open("demo.store").models
+    ['market']
     """
     return Store(find_snapshot(resolve(str(store), Path.cwd()), at))

@@ -1,7 +1,9 @@
 """The demo, and then the manual's commands and code and the docstrings' examples, run beside its files."""
 
 import doctest
+import inspect
 import re
+import runpy
 import shlex
 import shutil
 import tomllib
@@ -19,6 +21,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::curvepanel.ModelWarning")
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/*.md")])
 BLOCK = re.compile(r"(<!-- not run -->\s*)?```(\w*)\n(.*?)```", re.S)
+API = runpy.run_path(str(ROOT / "scripts" / "api.py"))
+PUBLIC = API["public"]()
 
 
 def steps(page):
@@ -74,10 +78,17 @@ def test_links_lead_somewhere():
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.parametrize("name", [name for name in dir(cp) if name.islower() and name[0] != "_"])
-def test_a_docstring_example_runs(name, demo, monkeypatch):
-    monkeypatch.chdir(demo[0])
-    names = {"np": np, "xr": xr, "cp": cp, name: getattr(cp, name)}
-    example = doctest.DocTestParser().get_doctest(getattr(cp, name).__doc__, names, name, None, None)
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_docstring_example_runs(name, demo, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(demo[0], tmp_path / "here"))
+    text = inspect.getdoc(PUBLIC[name])
+    for command in re.findall(r"^After `curvepanel (.*)`:$", text, re.M):
+        assert call(*command.split()).status == 0
+    names = {"np": np, "xr": xr, "cp": cp, name: PUBLIC[name]}
+    example = doctest.DocTestParser().get_doctest(text, names, name, None, None)
     assert example.examples
     assert not doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example).failed
+
+
+def test_the_reference_is_current():
+    assert API["PAGE"].read_text("utf-8") == API["page"](), "Run python scripts/api.py."

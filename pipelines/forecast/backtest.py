@@ -41,16 +41,46 @@ def backtest(
     observations: Any = None,
     keep: bool = False,
 ) -> xr.Dataset:
-    """Fit the model afresh at each origin, and score its forecasts beside those of simple baselines.
+    """Fit a model afresh at each past origin, and score its forecasts beside those of simple baselines.
 
-    `horizon` is the longest, or a list. The first origin follows `start` periods. A `window` rolls over that
-    many periods; without one it expands. The model is fitted again at every `refit`-th origin. `seen` also
-    scores updating after that many points. `maturities` is the unit of yields' points, and adds the
-    Nelson-Siegel baseline. Curves outside a store are scored against `observations`, if these are given.
-    `keep` returns the forecasts too. Errors are on the curves' scale, after any transform.
+    Parameters
+    ----------
+    model : Dataset
+        A model just fitted, or a store's. Its method, keywords and curves are used, and not its estimates.
+    horizon : int or list of int
+        The longest horizon, or a list of them.
+    level : float
+        The share that the bands should hold.
+    start : int, optional
+        The periods before the first forecast. By default half of them, for at most 250 origins.
+    window : int, optional
+        Roll a window of this many periods. Without one it expands.
+    refit : int
+        Estimate only at every `refit`-th origin, and hold the parameters in between.
+    seen : int, optional
+        Also score updating after this many points.
+    maturities : {"months", "years"}, optional
+        Says that the points are yields' maturities in this unit, and adds the Nelson-Siegel baseline.
+    form : str
+        As for `forecast`.
+    observations : DataArray or array, optional
+        The values (time, series, point) to score against. By default a store's, or else the curves.
+    keep : bool
+        Return the forecasts too.
 
+    Returns
+    -------
+    Dataset
+        Errors on the curves' scale, after any transform: `rmse`, `mae` and `fe`, with the Diebold-Mariano
+        `dm_statistic` and `dm_p_value`, all `(forecaster, horizon)`; `loss(forecaster, horizon, origin)`;
+        `series_rmse(forecaster, horizon, series)`; and the bands' `coverage` and `curve_coverage`, both
+        `(horizon)`. With `seen`, also `rest_rmse`, `updated_rmse` and `updated_coverage`, all `(horizon)`.
+        With `keep`, also `mean(origin, horizon, series, point)`, in the data's units.
+
+    Examples
+    --------
     >>> values = np.random.default_rng(0).normal(size=(60, 4, 5))
-    >>> scores = backtest(cp.predictive_factors(values), horizon=[1, 3], start=50)
+    >>> scores = cp.backtest(cp.predictive_factors(values), horizon=[1, 3], start=50)
     >>> scores.rmse.sel(forecaster=["model", "random-walk"]).shape
     (2, 2)
     """

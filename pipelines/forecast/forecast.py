@@ -42,15 +42,34 @@ def forecast(
     today: Any = None,
     form: str = "factors",
 ) -> xr.Dataset:
-    """Forecast the `horizon` periods after the model's last, at the observed points, in the data's units.
+    """Forecast the periods after a model's last, at the observed points, in the data's units.
 
-    `lower` and `upper` hold a share `level` of the values, and `curve_lower` and `curve_upper` that share
-    of whole curves. `today` holds the observations (series, point) of the first of those periods so far,
-    NaN or absent where none is in yet: the forecast is then updated with them.
+    Parameters
+    ----------
+    model : Dataset
+        What a method returned, or a store's model. Without its curves at hand, the bands are NaN.
+    horizon : int
+        The number of periods, up to 1,000.
+    level : float
+        The share that the bands should hold.
+    today : DataArray or array, optional
+        The observations (series, point) so far of the first of those periods, NaN or absent where none is
+        in yet. The forecast is updated with them.
+    form : str
+        The method's forecast rule. `unit_root_factors` also has "error-correction".
 
+    Returns
+    -------
+    Dataset
+        `mean`; `lower` and `upper`, which hold a share `level` of the values; and `curve_lower` and
+        `curve_upper`, which hold that share of whole curves. All are `(horizon, series, point)`, and
+        `time(horizon)` dates them. With `today`, also `seen(series, point)`.
+
+    Examples
+    --------
     >>> values = np.random.default_rng(0).normal(size=(80, 4, 12))
     >>> model = cp.predictive_factors(cp.smooth(values, size=5))
-    >>> forecast(model, horizon=3)["mean"].shape
+    >>> cp.forecast(model, horizon=3)["mean"].shape
     (3, 4, 12)
     """
     way = form_of(model, form)

@@ -15,9 +15,21 @@ AUTOCOVARIANCE_DIMS = ("lag", "series", "basis", "series_2", "basis_2")
 
 
 def gram(curves: Curves) -> xr.DataArray:
-    """The inner products of the centred, stacked curves of every two periods: (time, time_2).
+    """The inner products of the centred, stacked curves of every two periods.
 
-    >>> gram(np.random.default_rng(0).normal(size=(30, 4, 6))).shape
+    Parameters
+    ----------
+    curves : Dataset or array
+        From a store or `smooth`; or orthonormal coordinates (time, series, basis), NaN for a missing curve.
+
+    Returns
+    -------
+    DataArray
+        `gram(time, time_2)`, which is Σ_j ∫ Y_tj Y_sj over the series j.
+
+    Examples
+    --------
+    >>> cp.gram(np.random.default_rng(0).normal(size=(30, 4, 6))).shape
     (30, 30)
     """
     panel = as_panel(curves)
@@ -26,9 +38,29 @@ def gram(curves: Curves) -> xr.DataArray:
 
 @checked
 def weighted_gram(curves: Curves, *, directions: Count = 12, seed: int = 0) -> xr.DataArray:
-    """∫ Y_t(v)' W(v) Y_s(v) dv for the projected weight W of `functional_factors`: (time, time_2).
+    """The inner products of every two periods under the projected weight W of `functional_factors`.
 
-    >>> weighted_gram(np.random.default_rng(0).normal(size=(30, 4, 6)), directions=2).shape
+    Parameters
+    ----------
+    curves : Dataset or array
+        From a store or `smooth`; or orthonormal coordinates (time, series, basis), NaN for a missing curve.
+    directions : int
+        The number of random directions among the series that W projects on.
+    seed : int
+        Of those directions.
+
+    Returns
+    -------
+    DataArray
+        `weighted_gram(time, time_2)`, which is ∫ Y_t(v)' W(v) Y_s(v) dv for the centred curves.
+
+    References
+    ----------
+    Guo, Qiao, Wang and Wang, "Factor modelling for high-dimensional functional time series".
+
+    Examples
+    --------
+    >>> cp.weighted_gram(np.random.default_rng(0).normal(size=(30, 4, 6)), directions=2).shape
     (30, 30)
     """
     panel = as_panel(curves)
@@ -39,9 +71,24 @@ def weighted_gram(curves: Curves, *, directions: Count = 12, seed: int = 0) -> x
 
 @checked
 def autocovariance(curves: Curves, *, lags: NonNegative = 1) -> xr.DataArray:
-    """The mean of Y_t Y'_{t-k} over its n − k terms, k = 0 … lags: (lag, series, basis, series_2, basis_2).
+    """The autocovariances of the stacked curves. Their size is the square of a period's, so take few series.
 
-    >>> autocovariance(np.random.default_rng(0).normal(size=(30, 4, 6)), lags=2).shape
+    Parameters
+    ----------
+    curves : Dataset or array
+        From a store or `smooth`; or orthonormal coordinates (time, series, basis), NaN for a missing curve.
+    lags : int
+        The largest lag k. Lag 0 is the covariance.
+
+    Returns
+    -------
+    DataArray
+        `autocovariance(lag, series, basis, series_2, basis_2)`: the mean of the n − k terms Y_t Y'_{t−k} of
+        the centred curves.
+
+    Examples
+    --------
+    >>> cp.autocovariance(np.random.default_rng(0).normal(size=(30, 4, 6)), lags=2).shape
     (3, 4, 6, 4, 6)
     """
     panel = as_panel(curves, least=lags + 2)

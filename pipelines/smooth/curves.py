@@ -32,16 +32,44 @@ def smooth(
     support: tuple[float, float] | None = None,
     outside: Literal["error", "ignore"] = "error",
 ) -> xr.Dataset:
-    """Turn observations (time, series, point) into curves, lazily if they are backed by Dask.
+    """Turn observations into curves, lazily if they are backed by Dask. The keywords are `[smooth]`'s.
 
-    NaN marks a gap. A numeric `point` coordinate gives the points' own positions. The keywords are those
-    of `[smooth]`. Returns `coefficients` and each curve's `count`, `error`, `penalty` and `status`.
+    Parameters
+    ----------
+    values : DataArray or array
+        (time, series, point), with NaN for a gap. A numeric `point` coordinate gives the points' own
+        positions.
+    basis : {"bspline", "fourier", "natural-spline"}
+        Fourier suits curves that end where they began, and natural splines suit uneven points.
+    size : int, optional
+        The number of basis functions. By default 16, or 15 for Fourier, and no more than the points.
+    penalty : "gcv" or float
+        The weight of ∫ f''². "gcv" chooses each curve's own, and 0 is plain least squares.
+    transform : str
+        "none", "log", "log1p", "logit", or "cumulative-return", the log of each price over the period's
+        first. "density" and "return-density" take a period's values, or its log returns, as a sample, and
+        make its density the curve.
+    fill : {"none", "previous"}
+        "previous" carries the last value through a gap, as for a price that did not trade.
+    min_coverage : float
+        The least share of a curve's points that must be observed.
+    max_end_gap : float
+        The longest gap at either end, as a share of the period.
+    support : (float, float), optional
+        The range that a density is drawn over.
+    outside : {"error", "ignore"}
+        What becomes of a sample's values beyond that range.
 
-    The transforms "density" and "return-density" take a period's values, or its log returns, as a sample,
-    and make its density over `support` the curve.
+    Returns
+    -------
+    Dataset
+        `coefficients(time, series, basis)` in an orthonormal basis, NaN for a missing curve; and each
+        curve's `count` of points, root mean square `error`, `penalty` and `status`, all `(time, series)`.
 
+    Examples
+    --------
     >>> prices = 100 + np.random.default_rng(0).normal(size=(30, 4, 78)).cumsum(axis=2)
-    >>> smooth(prices, size=12, transform="cumulative-return").coefficients.shape
+    >>> cp.smooth(prices, size=12, transform="cumulative-return").coefficients.shape
     (30, 4, 12)
     """
     try:
@@ -142,13 +170,25 @@ def labelled(values: xr.DataArray | ArrayLike, last: str) -> xr.DataArray:
 
 
 def evaluate(curves: xr.Dataset | xr.DataArray, points: ArrayLike | None = None) -> xr.DataArray:
-    """The values of curves at points: in their own positions, else in [0, 1]; by default the observed ones.
+    """The values of curves at points.
 
-    Takes any array with the curves' `basis` dimension, such as a model's `factors`.
+    Parameters
+    ----------
+    curves : Dataset or DataArray
+        Curves, or any array with their `basis` dimension, such as a model's `loadings`.
+    points : array, optional
+        In the curves' own positions if they have any, else in [0, 1]. By default the observed points.
 
+    Returns
+    -------
+    DataArray
+        With a last dimension `point` in place of `basis`. A transform is not undone.
+
+    Examples
+    --------
     >>> curves = cp.smooth(np.ones((3, 2, 20)))
-    >>> evaluate(curves, [0.0, 0.5]).sizes["point"]
-    2
+    >>> cp.evaluate(curves, [0.0, 0.5]).shape
+    (3, 2, 2)
     """
     array = coefficients_of(curves)
     space = space_of(array)

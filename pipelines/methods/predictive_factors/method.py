@@ -58,13 +58,42 @@ def predictive_factors(
 ) -> xr.Dataset:
     """Fit Y_t(r) = μ(r) + Ψ(r)'F_t + ε_t(r): the few directions Ψ that the past predicts, and a VAR of F.
 
-    The loadings are the leading eigenfunctions of the autocovariances summed over `lags`, or with
-    `loadings="pca"` of the covariance. `criterion` chooses the rank and the VAR's order together.
-    `dynamics="ar"` then gives each factor an autoregression of its own. With `each`, every series is fitted
-    by itself and tested for serial dependence, at a false discovery rate of `alpha`.
+    Parameters
+    ----------
+    curves : Dataset or array
+        From a store or `smooth`; or orthonormal coordinates (time, series, basis), NaN for a missing curve.
+    lags : int
+        The autocovariances whose sum gives the loadings. Raise it for seasonal curves.
+    max_rank, max_order : int
+        The limits of the search.
+    criterion : {"bic", "hqc"}
+        Chooses the rank and the VAR's order together. HQC chooses larger models.
+    rank, order : int, optional
+        A number replaces the search in that direction.
+    dynamics : {"var", "ar"}
+        "ar" regresses each factor on its own past alone. The VAR still chooses rank and order.
+    loadings : {"predictive", "pca"}
+        "pca" takes the eigenfunctions of the covariance, as ordinary functional PCA does.
+    each : bool
+        Fit every series by itself, and test it for serial dependence.
+    alpha : float
+        The false discovery rate of those tests.
 
-    >>> curves = cp.simulate_predictive_factors(500, design="M5")
-    >>> model = predictive_factors(curves)
+    Returns
+    -------
+    Dataset
+        `rank` and `order`; `loadings(series, basis, factor)`, `factors(time, factor)`, `mean(series, basis)`
+        and the VAR's `transition(lag, factor, factor_2)`. The evidence is `eigenvalues(component)`, their
+        shares `explained(component)`, and `mse` and `criterion`, both `(rank_tried, order_tried)`. With
+        `each`, all have a series dimension, as do `status`, `p_value`, `adjusted_p_value` and `dependent`.
+
+    References
+    ----------
+    Otto and Salish, "Approximate factor models for functional time series".
+
+    Examples
+    --------
+    >>> model = cp.predictive_factors(cp.simulate_predictive_factors(500, design="M5"))
     >>> int(model["rank"]), int(model.order), model.loadings.shape
     (3, 1, (1, 20, 3))
     """

@@ -71,11 +71,46 @@ def stochastic_trends(
 ) -> xr.Dataset:
     """Count the stochastic trends in the curves by variance ratio tests, and find the subspace they span.
 
-    A small `p_value` at `null` = s says that there are fewer than s trends.
+    Parameters
+    ----------
+    curves : Dataset or array
+        From a store or `smooth`; or orthonormal coordinates (time, series, basis), NaN for a missing curve.
+    deterministic : {"none", "intercept", "trend"}
+        The terms that least squares removes first. "trend" is an intercept and a line.
+    seasons : int, optional
+        The number of seasonal dummies, such as 12. They include the intercept.
+    max_trends : int
+        The first null, at most 20. The nulls are tested from there down.
+    alpha : float
+        The level of each test.
+    test : {"K", "C", "K*", "C*", "CKP"}
+        The operator on whose eigenvectors the test projects. "K" holds its size best, and "C" has more
+        power. "CKP" is Chang, Kim and Park's test, for comparison.
+    components : {"auto", "all"} or int
+        The principal components that are tested. "auto" takes a few of a panel and all of a single series.
+    trends : int, optional
+        A number replaces the count. The tests are still reported.
+    each : bool
+        Test every series by itself.
 
+    Returns
+    -------
+    Dataset
+        `trends`; `loadings(series, basis, factor)`, which span them, `factors(time, factor)`,
+        `mean(series, basis)` and `eigenvalues(component)`. `statistic`, `critical_value` and `p_value` are
+        `(null)`: a small p-value at `null` = s says that there are fewer than s trends. With `each`, all
+        but the critical values have a series dimension, as do `status` and `adjusted_trends`.
+
+    References
+    ----------
+    Nielsen, Seo and Seong, "Inference on the dimension of the nonstationary subspace in functional time
+    series".
+
+    Examples
+    --------
     >>> rng = np.random.default_rng(0)
     >>> walk = rng.normal(size=(300, 1, 1)).cumsum(axis=0)
-    >>> model = stochastic_trends(walk * rng.normal(size=(4, 6)) + rng.normal(size=(300, 4, 6)))
+    >>> model = cp.stochastic_trends(walk * rng.normal(size=(4, 6)) + rng.normal(size=(300, 4, 6)))
     >>> int(model.trends), model.loadings.shape
     (1, (4, 6, 1))
     """

@@ -88,9 +88,53 @@ def unit_root_factors(
 ) -> xr.Dataset:
     """Split the curves into unit-root trends, stationary factors and white noise.
 
+    Parameters
+    ----------
+    curves : Dataset or array
+        From a store or `smooth`; or orthonormal coordinates (time, series, basis), NaN for a missing curve.
+    lags : int
+        The autocovariances whose sums give the loadings.
+    threshold : float
+        The least mean absolute autocorrelation of a trend: the paper's c₀.
+    gap, terms : int
+        That mean is over `terms` lags, `gap` apart: the paper's m and l.
+    alpha : float
+        The level of the white-noise tests.
+    trends : int or {"signed", "bai"}, optional
+        A number; the autocorrelations with their signs; or Bai's criterion.
+    rank : int or {"ljung-box", "tsay", "ratio", "bai-ng"}, optional
+        The number of stationary factors, or the rule for it. By default, Ljung-Box tests below ten
+        dimensions and Tsay's rank tests from there.
+    components : int or "all"
+        The leading principal components that the method runs on, which bound its cost.
+    test_lags : int
+        The lags of the white-noise tests.
+    reorder : bool
+        Test the components in the order of their Ljung-Box statistics, not of their eigenvalues.
+    prominent : int, optional
+        The strongest directions of the noise, which projected PCA keeps clear of: the paper's K.
+    each : bool
+        Fit every series by itself.
+
+    Returns
+    -------
+    Dataset
+        `trends`, with `trend_loadings(series, basis, trend)` and `trend_factors(time, trend)`; `rank`, with
+        `loadings(series, basis, factor)` and `factors(time, factor)`; `mean(series, basis)`,
+        `noise(time, noise_component)` and, up to 512 dimensions, `cointegrating(series, basis, relation)`.
+        The evidence is `eigenvalues` and `autocorrelation`, both `(component)`, and the tests' `statistic`,
+        `critical_value` and `p_value`, all `(null)`. With `each`, all have a series dimension, as does
+        `status`, and there is no `noise`.
+
+    References
+    ----------
+    Gao and Tsay, "Modeling high-dimensional unit-root time series".
+
+    Examples
+    --------
     >>> rng = np.random.default_rng(0)
     >>> walk = rng.normal(size=(300, 1, 1)).cumsum(axis=0)
-    >>> model = unit_root_factors(walk * rng.normal(size=(4, 6)) + rng.normal(size=(300, 4, 6)))
+    >>> model = cp.unit_root_factors(walk * rng.normal(size=(4, 6)) + rng.normal(size=(300, 4, 6)))
     >>> int(model.trends), int(model["rank"]), model.trend_loadings.shape
     (1, 0, (4, 6, 1))
     """
