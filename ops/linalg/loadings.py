@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+from scipy.linalg import orth
 
 from ..types import Array
 
@@ -14,6 +15,13 @@ def distance(first: Array, second: Array) -> float:
     narrow, wide = sorted((first, second), key=lambda each: each.shape[1])
     left = wide - narrow @ (narrow.T @ wide)
     return float(np.sqrt(min(1, np.vdot(left, left) / max(1, wide.shape[1]))))
+
+
+def span(values: Array) -> Array:
+    """Orthonormal columns that span (…, direction) loadings of any lengths."""
+    values = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
+    lengths = np.linalg.norm(values, axis=0)
+    return orth(values[:, lengths > 0] / lengths[lengths > 0]) if lengths.any() else values[:, :0]
 
 
 def varimax(loadings: Array, tolerance: float = 1e-9) -> Array:

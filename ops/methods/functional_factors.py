@@ -6,12 +6,14 @@ with z_t the coefficients of Q'Y_t, the weighted Gram matrix is (zR)(zR)'.
 
 import hashlib
 from collections.abc import Iterable
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
 from ..curves.bases import Basis, design, quadrature
 from ..linalg.eigen import matrix_root
-from ..linalg.operators import lagged_products
+from ..linalg.operators import gram, lagged_products, project, stacked
 from ..types import Array
 
 
@@ -78,20 +80,70 @@ def lagged_root(whitened: Array, lags: int) -> Array:
     return np.hstack(shifted)
 
 
-def lagged_weight(gram: Array, lags: int) -> Array:
-    """The (time, time) matrix H for which M = Σ_b C_b' H C_b (eq. 5)."""
-    periods = len(gram)
-    weight = np.zeros_like(gram)
+def lagged_weight(inner: Array, lags: int) -> Array:
+    """The (time, time) matrix H for which M = Σ_b C_b' H C_b (eq. 5), from a Gram matrix."""
+    periods = len(inner)
+    weight = np.zeros_like(inner)
     for lag in range(1, lags + 1):
-        weight[lag:, lag:] += gram[:-lag, :-lag] / (periods - lag) ** 2
+        weight[lag:, lag:] += inner[:-lag, :-lag] / (periods - lag) ** 2
     return weight
 
 
-def diagonal_term(values: Array, lags: int) -> Array:
-    """Σ_k Σ_k(u, u) Σ_k(u, u)' from the centred (time, series) values at one point u (eq. 16)."""
+def projected_squares(block: Array, _: int, projection: Array) -> Array:
+    """The (q·B, q·B) sum of squares of the curves Q'Y, over a slab of periods."""
+    return gram(stacked(project(block, projection)).T)
+
+
+def whitened_products(block: Array, overlap: int, projection: Array, root: Array, lags: int) -> Array:
+    """(lag, series · basis, ·) sums of the curves times the whitened projections 1 … lags periods back."""
+    whitened = stacked(project(block, projection)) @ root
+    return lagged_products(stacked(block), range(1, lags + 1), overlap, whitened)
+
+
+def matrix_of_products(products: Array, periods: int, series: int) -> Array:
+    """M from `whitened_products` added over all periods."""
+    terms = (gram(sums.reshape(series, -1)) / (periods - lag) ** 2 for lag, sums in enumerate(products, 1))
+    return reduce(iadd, terms)
+
+
+def matrix_of_autocovariances(lagged: Array, size: int, nodes: Array | None) -> Array:
+    """M of eq. 15 from (lag, d, d) autocovariances, or with `diagonal_nodes` M of eq. 16."""
+    terms = lagged.reshape(len(lagged), -1, size, lagged.shape[1] // size, size)
+    if nodes is not None:
+        terms = (np.tensordot(term @ at, at, (1, 0)) for term in terms for at in nodes)
+    return reduce(iadd, map(gram, terms))
+
+
+def diagonal_nodes(basis: Basis) -> Array:
+    """(node, basis) values of the functions, of which a term of the diagonal weight multiplies four."""
+    nodes, weights = quadrature(basis, {"fourier": 16, "steps": 1}.get(basis.kind, 7))
+    return design(basis, nodes) * weights[:, None] ** 0.25
+
+
+def diagonal_terms(values: Array, lags: int) -> Array:
+    """Σ_u Σ_k Σ_k(u, u) Σ_k(u, u)' from centred (time, series, node) values (eq. 16)."""
+    return reduce(iadd, (_diagonal_term(each.copy(), lags) for each in np.moveaxis(values, 2, 0)))
+
+
+def _diagonal_term(values: Array, lags: int) -> Array:
     periods, series = values.shape
     if series > periods:
         return values.T @ (lagged_weight(values @ values.T, lags) @ values)
-    products = enumerate(lagged_products(values, range(1, lags + 1)), 1)
-    terms = np.hstack([product / (periods - lag) for lag, product in products])
-    return terms @ terms.T
+    return matrix_of_products(lagged_products(values, range(1, lags + 1)), periods, series)
+
+
+def against(block: Array, curves: Array) -> Array:
+    """(series, direction) sums over time of inner products with (time, direction, basis) curves."""
+    starts = range(0, len(block), 32)
+    return reduce(iadd, ((block[at : at + 32] @ curves[at : at + 32].mT).sum(axis=0) for at in starts))
+
+
+def eigenpairs_of_root(root: Array, count: int) -> tuple[Array, Array]:
+    """`count` eigenvalues of M = root·root', and as many eigenvectors as the shape of root allows."""
+    vectors, singular, _ = np.linalg.svd(root, full_matrices=False)
+    return np.pad(singular[:count] ** 2, (0, max(0, count - len(singular)))), vectors[:, :count]
+
+
+def strongest_first(loadings: Array, values: Array, vectors: Array) -> Array:
+    """Columns a in falling order of a'Ma, from the eigenpairs of M."""
+    return loadings[:, np.argsort(-values @ (vectors.T @ loadings) ** 2)]

@@ -9,6 +9,7 @@ from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 
+from ..linalg.operators import gram
 from ..types import Array
 
 LEVELS = 256
@@ -18,6 +19,16 @@ TILE_ENTRIES = 2**19  # of one block's products, so that a tile stays in cache
 def thresholds() -> Array:
     """The threshold of each level, falling from 1 to 0."""
     return np.append(2 ** (-np.arange(LEVELS - 1) / 12), 0)
+
+
+def squares(block: Array) -> Array:
+    """Each series' sum of squares. Over the periods, the largest bounds every norm."""
+    return np.einsum("tjb,tjb->j", block, block)
+
+
+def in_units(block: Array, top: float) -> Array:
+    """Curves whose norms are shares of `top`. Norms are only graded, so half the digits will do."""
+    return np.multiply(block, top**-0.5, out=np.empty(block.shape, np.float32))
 
 
 def grid_through(threshold: float, top: float) -> tuple[float, int]:
@@ -62,9 +73,9 @@ def grade(later: Array, earlier: Array, edges: Array, lags: int) -> tuple[Array,
 def _grade_tile(own: Array, shared: Array, sizes: Array) -> tuple[Array, Array]:
     """With P_g a block's sum of products, `own` is ‖P_g‖² and `shared` is ⟨P_g, ΣP⟩: (block, i, j)."""
     whole, sizes = shared.sum(axis=0, keepdims=True), sizes[:, None, None]
-    squares = np.concatenate([whole - 2 * shared + own, whole]) / sizes**2
-    levels = np.clip(np.ceil(-6 * np.log2(np.maximum(squares, 1e-30))), 0, LEVELS - 1).astype(np.uint8)
-    changes = squares[:-1] - 2 * (shared - own) / (sizes[:-1] * (sizes[-1] - sizes[:-1]))
+    norms = np.concatenate([whole - 2 * shared + own, whole]) / sizes**2
+    levels = np.clip(np.ceil(-6 * np.log2(np.maximum(norms, 1e-30))), 0, LEVELS - 1).astype(np.uint8)
+    changes = norms[:-1] - 2 * (shared - own) / (sizes[:-1] * (sizes[-1] - sizes[:-1]))
     return levels, np.bincount(levels[:-1].ravel(), changes.ravel(), LEVELS)
 
 
@@ -124,3 +135,10 @@ def add_kept(
             samples = [*np.subtract(total, products, out=products), total][-len(kept) :]
             for into, sample, mask in zip(out[:, rows], samples, kept[:, rows, columns], strict=True):
                 into += (sample @ (mask[:, :, None] * projection[columns])).reshape(into.shape)
+
+
+def weighted_squares(sums: Array, root: Array, sizes: Array) -> list[Array]:
+    """Each sample's terms of M, from what `add_kept` made and the root of the weight."""
+    root = root.reshape(sums.shape[4], sums.shape[3], -1).transpose(1, 0, 2).reshape(root.shape)
+    whitened = ((each.reshape(-1, len(root)) @ root).reshape(len(each), -1) for each in sums)
+    return [gram(each) / count**2 for each, count in zip(whitened, sizes[-len(sums) :], strict=True)]

@@ -3,20 +3,34 @@
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.linalg import orth
 
 from .... import InputError
-from ....ops.linalg.loadings import distance
+from ....ops.linalg.loadings import distance, span
 from ....ops.types import Array
 
 
 def subspace_distance(first: xr.DataArray | ArrayLike, second: xr.DataArray | ArrayLike) -> float:
-    """√(1 - tr(P₁P₂) / max(r₁, r₂)), where P projects on the span of one argument's r directions.
+    """Measure how far apart two loading spaces are.
 
-    It is 0 for equal spaces and 1 for orthogonal ones. The last axis counts the directions, which need not
-    be orthonormal, and the others are stacked. Labelled loadings are matched by their series.
+    Parameters
+    ----------
+    first, second : DataArray or array
+        Loadings. The last axis counts the directions, which need not be orthonormal, and the others are
+        stacked. Labelled loadings are matched by their series.
 
-    >>> round(subspace_distance([[1, 0], [0, 1], [0, 0]], [2, 2, 0]), 4)
+    Returns
+    -------
+    float
+        √(1 - tr(P₁P₂) / max(r₁, r₂)), where P projects on the span of one argument's r directions: 0 for
+        equal spaces and 1 for orthogonal ones.
+
+    References
+    ----------
+    Guo, Qiao, Wang and Wang, "Factor modelling for high-dimensional functional time series".
+
+    Examples
+    --------
+    >>> round(cp.subspace_distance([[1, 0], [0, 1], [0, 0]], [2, 2, 0]), 4)
     0.7071
     """
     if isinstance(first, xr.DataArray) and isinstance(second, xr.DataArray):
@@ -44,6 +58,4 @@ def _columns(loadings: xr.DataArray | ArrayLike) -> Array:
         raise InputError("subspace_distance: some loadings are missing or infinite. Leave out those series.")
     if values.ndim < 2 or (isinstance(loadings, xr.DataArray) and loadings.dims[-1] == "basis"):
         values = values[..., None]
-    values = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
-    lengths = np.linalg.norm(values, axis=0)
-    return orth(values[:, lengths > 0] / lengths[lengths > 0]) if lengths.any() else values[:, :0]
+    return span(values)

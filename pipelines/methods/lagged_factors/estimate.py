@@ -13,6 +13,7 @@ from ....ops.curves.bases import Basis
 from ....ops.linalg.eigen import loading_signs, signs
 from ....ops.linalg.loadings import varimax
 from ....ops.methods import functional_factors as ops
+from ....ops.methods.sparse_loadings import Sparse, Sparsity
 from ....ops.stats.ranks import ratio_rank, searched_ratios
 from ....ops.types import Array
 from ...config.keywords import settings_from
@@ -22,7 +23,7 @@ from ...panel.usable import Panel
 from ..common.refitted import Dynamics, Factors, factor_form
 from ..common.spec import Evidence, Form, Keywords
 from .matrix import Projected, eigenpairs_of_m, projected_weight
-from .sparse import Sparse, Sparsity, sparse_loadings
+from .sparse import sparse_loadings
 
 Size = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Ridge = Literal["auto"] | Size
@@ -67,20 +68,17 @@ def fit_factor_curves(panel: Panel, settings: Settings) -> Estimate:
     lags, rank = settings.lags, settings.rank
     _require_rank(rank, series, f"there are {series} series")
     projection = ops.random_projection(panel.series, settings.directions, settings.seed)
-    weight = (
-        projected_weight(panel, settings.directions, settings.seed)
-        if settings.weight == "projected"
-        else settings.weight
-    )
-    width = lags * settings.directions * size if settings.weight == "projected" else periods
+    weight, width, whitened = settings.weight, periods, None
+    if weight == "projected":
+        weight = projected_weight(panel, settings.directions, settings.seed)
+        width, whitened = lags * settings.directions * size, weight.whitened
     possible = min(series, size * min(periods - 1, width))
 
     def choose(values: Array) -> int:
         return _select(values, possible, periods, settings)[1]
 
-    values, vectors, residual = eigenpairs_of_m(
-        panel, lags, weight, 0 if rank == "ratio" else rank + 8, choose
-    )
+    least = 0 if rank == "ratio" else rank + 8
+    values, vectors, residual = eigenpairs_of_m(panel, lags, weight, least, choose)
     ratios, rank = _select(values, possible, periods, settings)
     _require_rank(rank, len(values), f"the curves allow {len(values)}")
     loadings, sparse = vectors[:, :rank], None
@@ -95,12 +93,9 @@ def fit_factor_curves(panel: Panel, settings: Settings) -> Estimate:
     if settings.varimax:
         loadings = varimax(loadings)
     if settings.varimax or settings.sparse == "column":
-        loadings = loadings[:, np.argsort(-values @ (vectors.T @ loadings) ** 2)]
+        loadings = ops.strongest_first(loadings, values, vectors)
     loadings = loadings * signs(loadings) + 0.0  # no negative zeros
-    factors, whitened = (
-        combine_series(panel, loadings),
-        weight.whitened if isinstance(weight, Projected) else None,
-    )
+    factors = combine_series(panel, loadings)
     return Estimate(values, ratios, loadings, factors, projection, sparse, residual, whitened)
 
 
@@ -118,29 +113,23 @@ def fit_scalar_factors(panel: Panel, settings: Settings) -> Estimate:
     else:
         scores = principal_scores(panel)
         root = scores.values.T @ ops.lagged_root(scores.values, lags)
-    vectors, singular, _ = np.linalg.svd(root, full_matrices=False)
-    possible = min(series * size, periods - 1, len(singular) if scores is None else periods)
-    values = np.pad(singular[:possible] ** 2, (0, max(0, possible - len(singular))))
+    possible = min(series * size, periods - 1, min(root.shape) if scores is None else periods)
+    values, vectors = ops.eigenpairs_of_root(root, possible)
     ratios, rank = _select(values, possible, periods, settings)
-    most = min(possible, len(singular))
+    most = vectors.shape[1]
     _require_rank(rank, most, f"the curves, lags and directions allow {most}")
     loadings = vectors[:, :rank] if scores is None else scores.lift(vectors[:, :rank])[0].reshape(-1, rank)
     factors = inner_products(panel, loadings.reshape(series, size, rank))
     flips = loading_signs(loadings, factors)
-    return Estimate(
-        values,
-        ratios,
-        (loadings * flips).reshape(series, size, rank),
-        factors * flips,
-        projection,
-        whitened=whitened,
-    )
+    loadings = (loadings * flips).reshape(series, size, rank)
+    return Estimate(values, ratios, loadings, factors * flips, projection, whitened=whitened)
 
 
 def form_of(fit: Callable[[Panel, Settings], Estimate], dynamics: Dynamics) -> Form:
-    return factor_form(
-        partial(_factors, fit), dynamics, lambda keywords: settings_from(Settings, keywords).least_periods
-    )
+    def least(keywords: Keywords) -> int:
+        return settings_from(Settings, keywords).least_periods
+
+    return factor_form(partial(_factors, fit), dynamics, least)
 
 
 def _factors(fit: Callable[[Panel, Settings], Estimate], panel: Panel, keywords: Keywords) -> Factors:
@@ -156,7 +145,7 @@ def describe(estimate: Estimate, settings: Settings) -> tuple[dict[str, Any], di
         "eigenvalues": ("component", values),
         "ratio": ("component", np.pad(ratios, (0, len(values) - len(ratios)), constant_values=np.nan)),
     }
-    how = f"where the {'ridge-modified ' * bool(settings.ridge)}ratio of successive eigenvalues is least"
+    how = f"where the {'ridge-modified ' if settings.ridge else ''}ratio of successive eigenvalues is least"
     how = how if len(ratios) else "the most that there can be"
     coords = {"component": np.arange(1, len(values) + 1), "factor": np.arange(1, rank + 1)}
     return variables, coords, how if settings.rank == "ratio" else "as given"

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from .... import InputError
 from ....ops.forecast.prediction import by_own_components
+from ....ops.methods.sparse_loadings import Sparse
 from ....ops.types import Array
 from ...config.keywords import Count, Share, checked, keywords_among, settings_from
 from ...config.models import Offer
@@ -21,7 +22,6 @@ from .estimate import EVIDENCE, Ridge, Settings, Size, describe, fit_factor_curv
 from .matrix import projected_weight
 from .residuals import residual_tests
 from .simulate import simulate_functional_factors
-from .sparse import Sparse
 
 
 @checked
@@ -44,14 +44,57 @@ def functional_factors(
 ) -> xr.Dataset:
     """Fit Y_t(u) = A X_t(u) + ε_t(u): a few factor curves X, scalar loadings A and white noise ε.
 
-    A spans the leading eigenvectors of the weighted squares of `lags` autocovariances. The rank is where the
-    ratio of successive eigenvalues, each plus `ridge`, is least. `sparse` drops autocovariances whose norm
-    is below `threshold`, and leaves `nonzero` series in all ("row") or for each factor ("column"); by default
-    cross-validation over `folds` blocks of periods chooses both. `varimax` rotates the loadings, and `scale`
-    gives every series unit variance first. Each series' residual is tested for white noise at a false
-    discovery rate of `alpha`.
+    A spans the leading eigenvectors of a weighted sum of squared autocovariances, so the factors are what is
+    serially dependent.
 
-    >>> model = functional_factors(cp.simulate_functional_factors(periods=80, series=30, rank=2))
+    Parameters
+    ----------
+    curves : Dataset or array
+        From a store or `smooth`; or orthonormal coordinates (time, series, basis), NaN for a missing curve.
+    lags : int
+        The number of autocovariances whose weighted squares are summed.
+    weight : {"projected", "none", "diagonal"}
+        "projected" is the inverse covariance of a few random projections. "none" is the identity, and so is
+        "diagonal", which integrates along u = v alone.
+    directions : int
+        The number of random projections in the weight, which should outnumber the factors.
+    rank : int or "ratio"
+        The number of factors, or "ratio" for where the ratio of successive eigenvalues is least.
+    ridge : float or "auto"
+        Added to each eigenvalue in that ratio. "auto" is the largest over the number of periods.
+    sparse : {"row", "column"}, optional
+        Leaves `nonzero` series with loadings: in all ("row"), or for each factor ("column").
+    threshold : float, optional
+        A sparse model drops the pairs of series whose autocovariance has a smaller norm. By default
+        cross-validation chooses it; 0 skips that work.
+    nonzero : int, optional
+        How many series a sparse model leaves. By default cross-validation chooses.
+    folds : int
+        The number of blocks of consecutive periods in that cross-validation.
+    varimax : bool
+        Rotates the loadings to be easier to read.
+    scale : bool
+        Gives every series unit variance first. Loadings and factors are then in those units.
+    alpha : float
+        The false discovery rate at which the series' residuals are tested for white noise.
+    seed : int
+        Of the random projections, with each series' name.
+
+    Returns
+    -------
+    Dataset
+        `rank`, `loadings(series, factor)`, `factors(time, factor, basis)`, `eigenvalues(component)`,
+        `ratio(component)`, `projection(series, direction)`, `mean(series, basis)`, `scale(series)`,
+        `residual_p_value(series)` and `residual_dependent(series)`. A sparse model also has `nonzero`,
+        `threshold(lag)` and, after cross-validation, `validation_distance(nonzero_tried)`.
+
+    References
+    ----------
+    Guo, Qiao, Wang and Wang, "Factor modelling for high-dimensional functional time series".
+
+    Examples
+    --------
+    >>> model = cp.functional_factors(cp.simulate_functional_factors(periods=80, series=30, rank=2))
     >>> model.loadings.shape, model.factors.shape
     ((30, 2), (80, 2, 50))
     """
@@ -68,11 +111,8 @@ def functional_factors(
         "projection": (("series", "direction"), estimate.projection),
     }
     conclusion = f"{counted(variables['rank'], 'factor curve')}, {how}."
-    evidence, notes, diagnostics = (
-        [["eigenvalues", "ratio"]],
-        [note],
-        diagnose_fit(panel, lags, estimate.whitened, estimate.factors),
-    )
+    evidence, notes = [["eigenvalues", "ratio"]], [note]
+    diagnostics = diagnose_fit(panel, lags, estimate.whitened, estimate.factors)
     if found := estimate.sparse:
         variables |= _sparse_variables(found)
         most = int((estimate.loadings != 0).sum(axis=0).max())
@@ -81,7 +121,7 @@ def functional_factors(
         conclusion += (
             f" {loading} {most:,} of {series:,} series." if most < series else " The loadings are not sparse."
         )
-        evidence += [["threshold"]] + [["validation_distance"]] * bool(found.distances)
+        evidence += [["threshold"], ["validation_distance"]] if found.distances else [["threshold"]]
         if found.declined is not None:
             notes.append(
                 "No autocovariance was thresholded: on held-out periods the loadings were no better with "

@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ....ops.curves.bases import design, quadrature
 from ....ops.linalg import operators
 from ....ops.linalg.eigen import eigenpairs, iterated_eigenpairs, matrix_root
 from ....ops.methods import functional_factors as ops
@@ -29,15 +28,13 @@ class Projected(NamedTuple):
 
 
 Weight = Projected | Literal["none", "diagonal"]
-
-
+Slabs = list[tuple[Slab, slice]]
 WEIGHT = Operator[Projected]("weight")
 
 
 def projected_weight(panel: Panel, directions: int, seed: int) -> Projected:
-    return panel.source.cache.fetch(
-        panel.key(WEIGHT, directions, seed), partial(_weigh, panel, directions, seed)
-    )
+    key = panel.key(WEIGHT, directions, seed)
+    return panel.source.cache.fetch(key, partial(_weigh, panel, directions, seed))
 
 
 def _weigh(panel: Panel, directions: int, seed: int) -> Projected:
@@ -46,7 +43,7 @@ def _weigh(panel: Panel, directions: int, seed: int) -> Projected:
         projection = np.eye(series)
     require_room(panel, "The weight", (projection.shape[1] * panel.shape[2]) ** 2, 6)
     if panel.tall:
-        squares = panel.sum_time("weighting", partial(_projected_squares, projection=projection))
+        squares = panel.sum_time("weighting", partial(ops.projected_squares, projection=projection))
         return Projected(projection, ops.weight_root(squares / periods, panel.source.basis))
     flat = operators.stacked(combine_series(panel, projection))
     root = ops.weight_root(flat.T @ flat / periods, panel.source.basis)
@@ -68,7 +65,7 @@ def eigenpairs_of_m(
     def multiply(vectors: Array) -> Array:
         combined = combine_series(panel, vectors)
         weighted = (root @ (root.T @ operators.stacked(combined))).reshape(combined.shape)
-        return np.concatenate(panel.map_series("iterating", partial(_against, curves=weighted)))
+        return np.concatenate(panel.map_series("iterating", partial(ops.against, curves=weighted)))
 
     start = ops.random_projection(panel.series, count, 0)
     values, vectors, residuals = iterated_eigenpairs(multiply, start, wanted)
@@ -85,7 +82,7 @@ def matrix_m(panel: Panel, lags: int, weight: Weight) -> Array:
     room = engine.task_bytes // 2  # each for a slab and for what is made of it; narrower slabs split chunks
     slabs = panel.series_slabs(room)
     if weight == "diagonal":
-        parts = split(_diagonal_nodes(panel), 16 * periods * series, room, engine.lanes)
+        parts = split(ops.diagonal_nodes(panel.source.basis), 16 * periods * series, room, engine.lanes)
         return engine.sum("matrix M", [partial(_diagonal_terms, slabs, part, lags) for part in parts])
     parts = split(_root(panel, lags, weight).T, 8 * series * size, room, engine.lanes)
     return engine.sum("matrix M", [partial(_root_terms, slabs, part) for part in parts])
@@ -99,71 +96,31 @@ def split(rows: Array, row_bytes: int, room: int, lanes: int) -> list[Array]:
 
 def _matrix_by_time(panel: Panel, lags: int, weight: Weight) -> Array:
     periods, series, size = panel.shape
+    if not isinstance(weight, Projected):
+        nodes = ops.diagonal_nodes(panel.source.basis) if weight == "diagonal" else None
+        return ops.matrix_of_autocovariances(autocovariance_of(panel, lags)[1:], size, nodes)
     total = np.zeros((series, series))
-    if isinstance(weight, Projected):
-        for part in split(weight.root.T, 8 * lags * series * size, panel.source.engine.task_bytes // 4, 1):
-            kernel = partial(_lagged_sums, projection=weight.projection, root=part.T, lags=lags)
-            for lag, sums in enumerate(panel.sum_time("matrix M", kernel, lags), 1):
-                total += operators.gram(sums.reshape(series, -1)) / (periods - lag) ** 2
-        return total
-    for term in autocovariance_of(panel, lags)[1:].reshape(lags, series, size, series, size):
-        parts = (
-            [term]
-            if weight == "none"
-            else (np.tensordot(term @ at, at, (1, 0)) for at in _diagonal_nodes(panel))
-        )
-        for part in parts:
-            total += operators.gram(part)
+    for part in split(weight.root.T, 8 * lags * series * size, panel.source.engine.task_bytes // 4, 1):
+        kernel = partial(ops.whitened_products, projection=weight.projection, root=part.T, lags=lags)
+        total += ops.matrix_of_products(panel.sum_time("matrix M", kernel, lags), periods, series)
     return total
-
-
-def _diagonal_nodes(panel: Panel) -> Array:
-    """(node, basis) values of the functions, of which a term of the diagonal weight multiplies four."""
-    basis = panel.source.basis
-    nodes, weights = quadrature(basis, {"fourier": 16, "steps": 1}.get(basis.kind, 7))
-    return design(basis, nodes) * weights[:, None] ** 0.25
 
 
 def _root(panel: Panel, lags: int, weight: Weight) -> Array:
     """F for which M = Σ_b C_b' FF' C_b."""
     if not isinstance(weight, Projected):
         return matrix_root(ops.lagged_weight(gram_of(panel), lags))
-    if weight.whitened is None:
-        return ops.lagged_root(
-            operators.stacked(combine_series(panel, weight.projection)) @ weight.root, lags
-        )
-    return ops.lagged_root(weight.whitened, lags)
+    if weight.whitened is not None:
+        return ops.lagged_root(weight.whitened, lags)
+    return ops.lagged_root(operators.stacked(combine_series(panel, weight.projection)) @ weight.root, lags)
 
 
-def _projected_squares(block: Array, _: int, projection: Array) -> Array:
-    flat = operators.stacked(operators.project(block, projection))
-    return flat.T @ flat
-
-
-def _lagged_sums(block: Array, overlap: int, projection: Array, root: Array, lags: int) -> Array:
-    """(lag, series · basis, ·) sums of the curves times the whitened projections 1 … lags periods back."""
-    flat, whitened = operators.stacked(block), operators.stacked(operators.project(block, projection)) @ root
-    return operators.lagged_products(flat, range(1, lags + 1), overlap, whitened)
-
-
-def _root_terms(slabs: list[tuple[Slab, slice]], rows: Array) -> Array:
+def _root_terms(slabs: Slabs, rows: Array) -> Array:
     lifted = np.empty((slabs[-1][1].stop, slabs[0][0].data.shape[2] * len(rows)))
     for slab, cut in slabs:
         np.matmul(operators.stacked(slab.centred()[0]).T, rows.T, out=lifted[cut].reshape(-1, len(rows)))
-    return lifted @ lifted.T
+    return operators.gram(lifted)
 
 
-def _diagonal_terms(slabs: list[tuple[Slab, slice]], values: Array, lags: int) -> Array:
-    at_nodes = np.concatenate([slab.centred()[0] @ values.T for slab, _ in slabs], axis=1)
-    total = np.zeros((at_nodes.shape[1],) * 2)
-    for node in range(len(values)):
-        total += ops.diagonal_term(at_nodes[:, :, node].copy(), lags)
-    return total
-
-
-def _against(block: Array, curves: Array) -> Array:
-    """(series, direction) sums over time of inner products with (time, direction, basis) curves."""
-    total = np.zeros((block.shape[1], curves.shape[1]))
-    for start in range(0, len(block), 32):
-        total += (block[start : start + 32] @ curves[start : start + 32].mT).sum(axis=0)
-    return total
+def _diagonal_terms(slabs: Slabs, nodes: Array, lags: int) -> Array:
+    return ops.diagonal_terms(np.concatenate([slab.centred()[0] @ nodes.T for slab, _ in slabs], 1), lags)

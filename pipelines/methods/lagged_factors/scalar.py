@@ -32,10 +32,44 @@ def scalar_factors(
 ) -> xr.Dataset:
     """Fit Y_t(u) = A(u) X_t + ε_t(u): a few scalar factors X, loading curves A and white noise ε.
 
-    This is `functional_factors` with each coefficient of each series as a series of its own, and the
-    keywords mean the same. With `weight="none"` it is the estimator of Lam and Yao (2012).
+    This is `functional_factors` with each coefficient of each series as a series of its own.
 
-    >>> model = scalar_factors(cp.simulate_functional_factors(periods=80, series=30), rank=2)
+    Parameters
+    ----------
+    curves : Dataset or array
+        From a store or `smooth`; or orthonormal coordinates (time, series, basis), NaN for a missing curve.
+    lags : int
+        The number of autocovariances whose weighted squares are summed.
+    weight : {"projected", "none"}
+        "projected" is the inverse covariance of a few random projections. "none" gives the estimator of Lam
+        and Yao (2012).
+    directions : int
+        The number of random projections in the weight, which should outnumber the factors.
+    rank : int or "ratio"
+        The number of factors, or "ratio" for where the ratio of successive eigenvalues is least.
+    ridge : float or "auto"
+        Added to each eigenvalue in that ratio. "auto" is the largest over the number of periods.
+    scale : bool
+        Gives every series unit variance first. Loadings and factors are then in those units.
+    alpha : float
+        The false discovery rate at which the series' residuals are tested for white noise.
+    seed : int
+        Of the random projections, with each series' name.
+
+    Returns
+    -------
+    Dataset
+        `rank`, `loadings(series, basis, factor)`, `factors(time, factor)`, `eigenvalues(component)`,
+        `ratio(component)`, `projection(series, basis, direction)`, `mean(series, basis)`, `scale(series)`,
+        `residual_p_value(series)` and `residual_dependent(series)`.
+
+    References
+    ----------
+    Guo, Qiao, Wang and Wang, "Factor modelling for high-dimensional functional time series", section 7.
+
+    Examples
+    --------
+    >>> model = cp.scalar_factors(cp.simulate_functional_factors(periods=80, series=30), rank=2)
     >>> model.loadings.shape, model.factors.shape
     ((30, 50, 2), (80, 2))
     """

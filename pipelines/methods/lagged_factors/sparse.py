@@ -8,46 +8,20 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from .... import InputError
-from ....ops.linalg import operators
 from ....ops.linalg.eigen import eigenpairs, matrix_root
-from ....ops.linalg.loadings import column_sparse, distance, row_sparse
 from ....ops.methods import thresholding as ops
+from ....ops.methods.sparse_loadings import Candidate, Sparse, Sparsity, choose
 from ....ops.types import Array
 from ...panel.cache import Cache
 from ...panel.reductions import require_room
-from ...panel.usable import COPIES, Panel, Slab
-from .matrix import Projected, matrix_m, split
+from ...panel.usable import COPIES, Panel
+from .matrix import Projected, Slabs, matrix_m, split
 
 SPARE = 8  # eigenvectors beyond the rank that stand for M in cross-validation
-Slabs = list[tuple[Slab, slice]]
-
-
-class Sparsity(NamedTuple):
-    kind: str
-    rank: int
-    threshold: float | None  # None: by cross-validation
-    nonzero: int | None
-    folds: int
-
-
-class Sparse(NamedTuple):
-    loadings: Array  # (series, factor)
-    thresholds: Array  # (lag,)
-    nonzero: int
-    distances: dict[int, float]  # of cross-validation, by the counts tried
-    declined: Array | None  # the thresholds of least risk, where none did better
-
-
-class _Candidate(NamedTuple):
-    thresholds: Array
-    rows: Array  # the series for which M is not zero
-    roots: list[Array]  # of M without each block, cut to its leading eigenvectors
-    matrix: Callable[[], Array]
 
 
 def sparse_loadings(panel: Panel, lags: int, weight: Projected, asked: Sparsity) -> Sparse:
@@ -65,41 +39,22 @@ def sparse_loadings(panel: Panel, lags: int, weight: Projected, asked: Sparsity)
     if not asked.threshold:
         rests = (matrix_on(panel, np.delete(panel.rows, block), lags, weight) for block in blocks)
         roots = [matrix_root(matrix, rank + SPARE) for matrix in rests]
-        candidates.append(
-            _Candidate(thresholds, np.arange(series), roots, partial(matrix_m, panel, lags, weight))
-        )
+        whole = partial(matrix_m, panel, lags, weight)
+        candidates.append(Candidate(thresholds, np.arange(series), roots, whole))
     if asked.threshold != 0:
         thresholds, kept = kept_pairs(panel, lags, edges, asked.threshold)
         if (left := kept[:, -1].any(axis=(0, 2)).sum()) >= rank:
             rows, matrices = thresholded_matrices(panel, weight, edges, kept[:, -1 - len(blocks) :])
             roots = [matrix_root(matrix, rank + SPARE) for matrix in matrices[:-1]]
-            candidates.append(_Candidate(thresholds, rows, roots, matrices[-1].copy))
+            candidates.append(Candidate(thresholds, rows, roots, matrices[-1].copy))
         elif asked.threshold:
             raise InputError(
                 f"threshold = {asked.threshold:g} leaves {left} series, and the rank is {rank}. Lower it."
             )
     held_out = [eigenpairs(matrix_on(panel, panel.rows[block], lags, weight), rank)[1] for block in blocks]
 
-    def solve(candidate: _Candidate, root: Array, count: int) -> Array:
-        loadings = np.zeros((series, rank))
-        loadings[candidate.rows] = (row_sparse if asked.kind == "row" else column_sparse)(root, rank, count)
-        return loadings
-
-    def loss(candidate: _Candidate, count: int) -> float:
-        pairs = zip(candidate.roots, held_out, strict=True)
-        return float(np.mean([distance(solve(candidate, root, count), vectors) for root, vectors in pairs]))
-
-    best, nonzero, distances = candidates[0], asked.nonzero or series, {}
-    if validated:
-        searches = [
-            _search(partial(loss, each), asked.nonzero or rank, asked.nonzero or len(each.rows))
-            for each in candidates
-        ]
-        winner = int(np.argmin([losses[count] for count, losses in searches]))
-        best, (nonzero, distances) = candidates[winner], searches[winner]
-    loadings = solve(best, matrix_root(best.matrix()), nonzero)
-    declined = thresholds if thresholds.any() and not best.thresholds.any() else None
-    return Sparse(loadings, best.thresholds, nonzero, distances, declined)
+    found = choose(candidates, held_out, asked, series)
+    return found._replace(declined=thresholds) if thresholds.any() and not found.thresholds.any() else found
 
 
 def matrix_on(panel: Panel, rows: Array, lags: int, weight: Projected) -> Array:
@@ -113,7 +68,7 @@ def kept_pairs(panel: Panel, lags: int, edges: Array, threshold: float | None = 
     """Each lag's threshold, by default of least risk, and the (lag, sample, i, j) pairs that reach it."""
     periods, series, size = panel.shape
     engine = panel.source.engine
-    top = np.concatenate(panel.map_series("variances", _squares)).max() / periods
+    top = np.concatenate(panel.map_series("variances", ops.squares)).max() / periods
     top, level = ops.grid_through(threshold, top) if threshold else (top, None)
     slabs = _slabs(panel)
     line = 4 * periods * size + lags * len(edges) * series
@@ -131,10 +86,9 @@ def thresholded_matrices(panel: Panel, weight: Projected, edges: Array, kept: Ar
     engine, rows = panel.source.engine, np.flatnonzero(kept.any(axis=(0, 1, 3)))
     line = 8 * len(rows) * (periods + (kept.shape[1] + 2) * len(weight.root))
     parts = split(np.arange(size), line, engine.task_bytes // 2, 1)
-    slabs, directions = _slabs(panel), weight.projection.shape[1]
-    root = weight.root.reshape(directions, size, -1).transpose(1, 0, 2).reshape(weight.root.shape)
+    slabs, weight = _slabs(panel), weight._replace(whitened=None)
     tasks = [
-        partial(_terms, slabs, rows, part, mask, weight.projection, root, edges, lag)
+        partial(_terms, slabs, rows, part, mask, weight, edges, lag)
         for lag, mask in enumerate(kept[:, :, rows], 1)
         if mask.any()
         for part in parts
@@ -146,68 +100,36 @@ def _slabs(panel: Panel) -> Slabs:
     return panel.series_slabs(panel.source.engine.task_bytes // (2 * COPIES))
 
 
-def _squares(block: Array) -> Array:
-    return np.einsum("tjb,tjb->j", block, block)
-
-
 def _gather(slabs: Slabs, series: Array, take: Callable[[Array], Array]) -> Array:
     """`take` of the centred curves of some series, given by rising positions."""
     parts = []
     for slab, cut in slabs:
         if len(own := series[(series >= cut.start) & (series < cut.stop)] - cut.start):
-            parts.append(
-                take(replace(slab, columns=slab.columns[own], present=slab.present[:, own]).centred()[0])
-            )
+            part = replace(slab, columns=slab.columns[own], present=slab.present[:, own])
+            parts.append(take(part.centred()[0]))
     return np.concatenate(parts, axis=1)
 
 
 def _grade(slabs: Slabs, rows: Array, top: float, edges: Array, lags: int) -> tuple[Array, Array]:
-    def single(block: Array) -> Array:
-        """Norms are only graded, so half the digits will do."""
-        return np.multiply(block, top**-0.5, out=np.empty(block.shape, np.float32))
-
+    single = partial(ops.in_units, top=top)
     later = _gather(slabs, rows, single)
-    parts = [ops.grade(later, single(slab.centred()[0]), edges, lags) for slab, _ in slabs]
-    return np.concatenate([levels for levels, _ in parts], axis=3), np.sum(
-        [each for _, each in parts], axis=0
-    )
+    graded = (ops.grade(later, single(slab.centred()[0]), edges, lags) for slab, _ in slabs)
+    levels, changes = zip(*graded, strict=True)
+    return np.concatenate(levels, axis=3), np.sum(changes, axis=0)
 
 
 def _terms(
-    slabs: Slabs,
-    rows: Array,
-    part: Array,
-    kept: Array,
-    projection: Array,
-    root: Array,
-    edges: Array,
-    lag: int,
+    slabs: Slabs, rows: Array, part: Array, kept: Array, weight: Projected, edges: Array, lag: int
 ) -> Array:
     """One lag's terms of M for `part` of the later curve's coordinates, over which M is a sum."""
     active, wanted = np.flatnonzero(kept.any(axis=(0, 2))), np.flatnonzero(kept.any(axis=(0, 1)))
     later, kept = _gather(slabs, rows[active], partial(np.take, indices=part, axis=2)), kept[:, active]
-    sums = np.zeros(
-        (len(kept), len(active), len(part), len(root) // projection.shape[1], projection.shape[1])
-    )
+    projection = weight.projection
+    sums = np.zeros((*kept.shape[:2], len(part), slabs[0][0].data.shape[2], projection.shape[1]))
     for slab, cut in slabs:
         if len(own := wanted[(wanted >= cut.start) & (wanted < cut.stop)]):
             earlier = _gather([(slab, cut)], own, np.asarray)
             ops.add_kept(sums, later, earlier, kept[:, :, own], projection[own], ops.block_cuts(edges, lag))
     terms = np.zeros((len(kept), len(rows), len(rows)))
-    for term, each, count in zip(terms, sums, ops.sample_sizes(edges, lag)[-len(kept) :], strict=True):
-        whitened = (each.reshape(-1, len(root)) @ root).reshape(len(active), -1)
-        term[np.ix_(active, active)] = operators.gram(whitened) / count**2
+    terms[:, active[:, None], active] = ops.weighted_squares(sums, weight.root, ops.sample_sizes(edges, lag))
     return terms
-
-
-def _search(loss: Callable[[int], float], least: int, most: int) -> tuple[int, dict[int, float]]:
-    """The count of least loss on a geometric grid, then on finer ones about that; and all that were tried."""
-    losses: dict[int, float] = {}
-    best = most
-    for points in (7, 5, 5, 5):
-        grid = np.unique(np.geomspace(least, most, points).round().astype(int)).tolist()
-        losses |= {count: loss(count) for count in grid if count not in losses}
-        tried = sorted(losses)
-        place = int(np.argmin(np.round([losses[count] for count in tried], 10)))
-        least, best, most = tried[max(0, place - 1)], tried[place], tried[min(len(tried) - 1, place + 1)]
-    return best, dict(sorted(losses.items()))

@@ -1,23 +1,19 @@
 """The designs of Gao and Tsay, "Modeling high-dimensional unit-root time series", section 4.1."""
 
-from functools import lru_cache
 from typing import Annotated
 
-import numpy as np
 import xarray as xr
 from pydantic import Field
-from scipy.signal import lfilter
 
 from .... import InputError
-from ....ops.types import Array
+from ....ops.simulate import designs
 from ...config.keywords import Count, NonNegative, checked
-
-BURN_IN = 200
+from ..common.simulated import simulated
 
 
 @checked
 def simulate_unit_root_factors(
-    periods: int = 500,
+    periods: Count = 500,
     *,
     series: Count = 6,
     trends: NonNegative = 2,
@@ -27,31 +23,49 @@ def simulate_unit_root_factors(
     seed: NonNegative = 0,
     design_seed: NonNegative | None = None,
 ) -> xr.Dataset:
-    """A panel of scalars driven by random walks, AR(1) factors and white noise.
+    """Draw a panel of scalars driven by random walks, AR(1) factors and white noise.
 
-    This is the paper's example 1, or with a number of `prominent` noises its example 2, in which a larger
-    `delta` weakens the factors. `design_seed` holds the loadings and AR coefficients while `seed` varies.
-    Returns `coefficients`, and the true `trend_loadings`, `trend_factors`, `loadings` and `factors`.
+    Parameters
+    ----------
+    periods, series : int
+        The size of the panel.
+    trends : int
+        The number of random walks.
+    rank : int
+        The number of stationary factors.
+    prominent : int, optional
+        None gives the paper's example 1. A number gives example 2, with that many strong noises.
+    delta : float
+        In example 2, a larger one weakens the factors.
+    seed : int
+        Of the shocks.
+    design_seed : int, optional
+        Of the loadings and AR coefficients, which it holds while `seed` varies. By default it is `seed`.
 
-    >>> panel = simulate_unit_root_factors(300, series=50, trends=4, rank=6, prominent=2)
+    Returns
+    -------
+    Dataset
+        `coefficients(time, series, basis)` with one basis function, and the planted `trends`, `rank`,
+        `trend_loadings(series, basis, trend)`, `trend_factors(time, trend)`,
+        `loadings(series, basis, factor)` and `factors(time, factor)`.
+
+    References
+    ----------
+    Gao and Tsay, "Modeling high-dimensional unit-root time series", section 4.1.
+
+    Examples
+    --------
+    >>> panel = cp.simulate_unit_root_factors(300, series=50, trends=4, rank=6, prominent=2)
     >>> panel.coefficients.shape, panel.loadings.shape
     ((300, 50, 1), (50, 1, 6))
     """
-    if periods < 1 or trends + rank + (prominent or 0) > series:
-        raise InputError(
-            "simulate_unit_root_factors: give one period or more, and no fewer series than trends, rank and "
-            "prominent together."
-        )
+    if trends + rank + (prominent or 0) > series:
+        raise InputError("simulate_unit_root_factors: give no fewer series than trends, rank and prominent.")
     design = seed if design_seed is None else design_seed
-    mixing, slopes = _design(series, trends, rank, prominent, delta, design)
-    shocks = np.random.default_rng([1, seed]).normal(size=(BURN_IN + periods, series))
-    for column, slope in enumerate(slopes, trends):
-        shocks[:, column] = lfilter([1], [1, -slope], shocks[:, column])
-    latent = shocks[BURN_IN:]
-    latent[:, :trends] = latent[:, :trends].cumsum(axis=0)
+    mixing, slopes = designs.gao_tsay_design(series, trends, rank, prominent, delta, design)
+    curves, latent = designs.gao_tsay(periods, mixing, trends, slopes, seed)
     walks, factors = slice(trends), slice(trends, trends + rank)
-    variables = {
-        "coefficients": (("time", "series", "basis"), (latent @ mixing.T)[..., None]),
+    planted = {
         "trends": trends,
         "rank": rank,
         "trend_loadings": (("series", "basis", "trend"), mixing[:, None, walks].copy()),
@@ -59,22 +73,4 @@ def simulate_unit_root_factors(
         "loadings": (("series", "basis", "factor"), mixing[:, None, factors].copy()),
         "factors": (("time", "factor"), latent[:, factors]),
     }
-    return xr.Dataset(variables, {"time": np.arange(periods), "series": np.arange(series)})
-
-
-@lru_cache(maxsize=1)
-def _design(
-    series: int, trends: int, rank: int, prominent: int | None, delta: float, seed: int
-) -> tuple[Array, Array]:
-    """[A₁, A₂U₂₂], and the diagonal of Φ. A is drawn as in example 2: the estimates only rotate with it."""
-    rng = np.random.default_rng([0, seed])
-    frame = np.linalg.svd(rng.uniform(-2, 2, (series, series)))[0]
-    inner = rng.uniform(-1, 1, (series - trends, series - trends))
-    if prominent is None:
-        inner[:, rank:] /= np.sqrt(series)
-    else:
-        # Only A₁ is scaled: U₂₂ has the strength of assumption 4 already, and A₂ would double it.
-        frame[:, :trends] *= series ** ((1 - delta) / 2)
-        inner[:, : rank + prominent] /= series ** (delta / 2)
-        inner[:, rank + prominent :] /= series
-    return np.hstack([frame[:, :trends], frame[:, trends:] @ inner]), rng.uniform(0.5, 0.9, rank)
+    return simulated(curves, None, **planted)

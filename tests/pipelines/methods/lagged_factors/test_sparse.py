@@ -28,9 +28,7 @@ def test_thresholding_matches_the_paper(panel, folds):
         projection = random_projection(ours.series, 3, 0)
         thresholds, kept = sparse.kept_pairs(ours, lags, edges)
         if kept.any():
-            rows, matrices = sparse.thresholded_matrices(
-                ours, projected_weight(ours, projection), edges, kept
-            )
+            rows, matrices = sparse.thresholded_matrices(ours, projected_weight(ours, 3, 0), edges, kept)
 
     grid, weights = literal.on_grid(values, basis, 40 if basis.size > 1 else 1)
     blocks, expected = np.split(periods, edges[1:-1]), 0
@@ -60,7 +58,7 @@ def test_a_held_out_block_is_fitted_with_the_whole_panels_weight_and_scales(peri
     curves, basis = as_curves(values)
     panel, block = as_panel(curves, scale=True), slice(periods // 3, 2 * periods // 3)
     projection = random_projection(panel.series, 3, 0)
-    found = sparse.matrix_on(panel, panel.rows[block], 1, projected_weight(panel, projection))
+    found = sparse.matrix_on(panel, panel.rows[block], 1, projected_weight(panel, 3, 0))
     values = (values - values.mean(axis=0)) / np.sqrt(values.var(axis=0).sum(axis=1))[:, None]
     middle = literal.weight_matrices(literal.on_grid(values, basis)[0], projection)
     grid, weights = literal.on_grid(values[block] - values[block].mean(axis=0), basis)
