@@ -36,11 +36,17 @@ class Model:
 
 
 class Offer(NamedTuple):
-    """The panels for which `init` may choose a method. It takes the first method whose offer holds."""
+    """The panels for which `init` may choose a method, and the table that it then writes.
+
+    It takes the first offer that holds for the field's kind, or else the first that names no kind.
+    """
 
     panel: Literal["curves", "scalars"]
     series: int  # at the least
     periods: int
+    kind: str | None = None  # of field
+    name: str = "factors"  # of the model
+    keys: tuple[tuple[str, Any], ...] = ()
 
 
 def parse_model(name: str, table: Mapping[str, Any], methods: Methods) -> Model:

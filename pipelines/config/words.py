@@ -1,6 +1,7 @@
 """Phrases that summaries and errors share."""
 
-from collections.abc import Iterable
+import json
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,18 @@ def some_names(names: Iterable[object]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def label(time: Any) -> str:
     """A period as people write it."""
     return str(np.datetime_as_string(time, "auto")) if isinstance(time, np.datetime64) else str(time)
+
+
+def flattened(parameters: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """The dotted key and the JSON of each value that is set."""
+    for key, value in parameters.items():
+        if isinstance(value, dict):
+            yield from flattened(value, f"{prefix}{key}.")
+        elif value is not None:
+            yield prefix + key, json.dumps(value, ensure_ascii=False)

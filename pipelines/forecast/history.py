@@ -19,7 +19,7 @@ from ...storage.store.repository import Snapshot, exists
 from ...storage.store.schema import OBSERVATIONS
 from ..config.words import label
 from ..ingest.axes import read_axes
-from ..methods.common.registry import spec_of, specs
+from ..methods.common.registry import keywords_of, spec_of, specs
 from ..methods.common.results import FittedTo
 from ..methods.common.spec import Form
 from ..panel.source import Source, fetch, stored_source
@@ -149,7 +149,7 @@ def history_of(model: xr.Dataset) -> History:
             "This needs the model's curves, and it no longer knows them, as after saving it to a file. "
             "Fit it again, or take it from a store."
         )
-    return History(model.attrs["method"], json.loads(model.attrs["keywords"]), source)
+    return History(model.attrs["method"], keywords_of(model), source)
 
 
 def _with_same_curves(now: Snapshot, fitted_at: str) -> Snapshot:

@@ -23,7 +23,7 @@ from ..execution.engine import current_engine
 from ..forecast.stage import recompute
 from ..ingest.axes import Axes, read_axes, without_strays
 from ..ingest.merge import Tile, plan_tiles, tile_values
-from ..methods.common.registry import fit_functions
+from ..methods.common.registry import fit_functions, spec_of
 from ..methods.stage import fit_model
 from ..panel.source import stored_source
 from ..smooth.blocks import smooth_block
@@ -54,7 +54,8 @@ def reproduce(snapshot: Snapshot, name: str, tolerance: float) -> dict[str, Any]
     elif group == "curves":
         gaps = _curves(snapshot, read, record)
     else:
-        stored, again = read_dataset(snapshot, group), _recompute(read, group, record)
+        stored = read_dataset(snapshot, group)
+        again = _recompute(read, group, record, stored)
         gaps = {
             str(key): gap(each.values, again[key].values) if key in again.variables else UNLIKE
             for key, each in stored.variables.items()
@@ -110,12 +111,11 @@ def _widest(left: Gaps, right: Gaps) -> Gaps:
     return {key: Gap(*map(max, left[key], right[key])) for key in left}
 
 
-def _recompute(read: Snapshot, group: str, record: Record) -> xr.Dataset:
+def _recompute(read: Snapshot, group: str, record: Record, stored: xr.Dataset) -> xr.Dataset:
     folder, _, name = group.partition("/")
     if folder == "models":
-        return fit_model(
-            stored_source(read, reuse=False), name, parse_model(name, record["parameters"], fit_functions())
-        )
+        table = {**spec_of(stored).formerly, **record["parameters"]}
+        return fit_model(stored_source(read, reuse=False), name, parse_model(name, table, fit_functions()))
     if folder == "operators":
         raise InputError("Operators are checked through their models, which build them anew. Name a model.")
     return recompute(read, name, record)

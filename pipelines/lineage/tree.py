@@ -1,6 +1,5 @@
 """A result's lineage: as a tree, as lines, and as OpenLineage events."""
 
-import json
 import uuid
 from collections.abc import Iterator
 from pathlib import PurePath
@@ -10,7 +9,7 @@ from ... import __version__
 from ...storage.store.ledger import read_table
 from ...storage.store.repository import Snapshot
 from ...storage.urls import is_url, redact
-from ..config.words import counted
+from ..config.words import counted, flattened
 from .names import find_result, input_of
 
 Node = dict[str, Any]
@@ -47,7 +46,8 @@ def _lines(node: Node, above: dict[str, str], seen: set[tuple[str, str]]) -> Ite
     seen.add(key)
     yield title
     facts = [f"made by {node['stage']} on {node['made'][:19].replace('T', ' ')} UTC"]
-    facts += [f"with {', '.join(settings)}"] if (settings := list(_settings(node["parameters"]))) else []
+    settings = ", ".join(map("=".join, flattened(node["parameters"])))
+    facts += [f"with {settings}"] if settings else []
     versions = [f"{name} {each}" for name, each in node["versions"].items() if above.get(name) != each]
     facts += [f"under {', '.join(versions)}"] * bool(versions)
     facts += [f"from {counted(len(node['files']), 'file')}"] if "files" in node else []
@@ -61,14 +61,6 @@ def _lines(node: Node, above: dict[str, str], seen: set[tuple[str, str]]) -> Ite
         last = index == len(branches)
         yield f"{'`' if last else '|'}-- {first}"
         yield from (f"{' ' if last else '|'}   {line}" for line in rest)
-
-
-def _settings(parameters: dict[str, Any], prefix: str = "") -> Iterator[str]:
-    for key, value in parameters.items():
-        if isinstance(value, dict):
-            yield from _settings(value, f"{prefix}{key}.")
-        elif value is not None:
-            yield f"{prefix}{key}={json.dumps(value, ensure_ascii=False)}"
 
 
 def open_lineage(node: Node, location: str) -> list[dict[str, Any]]:

@@ -1,6 +1,5 @@
 """Where each result on the page came from, and whether its inputs have moved on since."""
 
-import json
 import os
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +9,7 @@ from ...storage.store.ledger import read_table
 from ...storage.store.lineage import Record, read_record
 from ...storage.store.repository import Snapshot
 from ...storage.urls import redact
+from ..config.words import flattened
 from ..lineage.names import input_of
 from .tables import Table
 
@@ -26,20 +26,14 @@ def steps(records: dict[str, Record]) -> Iterator[dict[str, Any]]:
             "made": record.get("made", "")[:16].replace("T", " "),
             "inputs": record["inputs"],
             "read": record["input_snapshot"],
-            "settings": list(_settings(record["parameters"])),
+            "settings": [
+                f"{key.rpartition('.')[2]} = {text}" for key, text in flattened(record["parameters"])
+            ],
             "versions": [
                 f"{name} {each}" for name, each in record["versions"].items() if before.get(name) != each
             ],
         }
         before = record["versions"]
-
-
-def _settings(parameters: dict[str, Any]) -> Iterator[str]:
-    for key, value in parameters.items():
-        if isinstance(value, dict):
-            yield from _settings(value)
-        elif value is not None:
-            yield f"{key} = {json.dumps(value, ensure_ascii=False)}"
 
 
 def outdated(snapshot: Snapshot, records: dict[str, Record]) -> list[str]:

@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.image import AxesImage
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from ...ops.types import Array
 from .charts import BLUE, ORANGE, short
@@ -119,37 +119,22 @@ def plottable(time: Array) -> Array:
     return time if time.dtype.kind in "Miuf" else np.arange(len(time))
 
 
-def time_ticks(time: Array) -> tuple[Array, list[str]]:
-    """A few round times among the periods, with their labels."""
-    if time.dtype.kind != "M":
-        ticks = np.asarray(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]).tick_values(time[0], time[-1]))
-        ticks = np.unique(ticks[(ticks >= time[0]) & (ticks <= time[-1])].round(9)) if len(time) > 1 else time
-        return ticks, [f"{tick:.12g}" for tick in ticks]
-    ticks = time.astype("M8[us]")
-    if len(time) > 4:
-        locator = dates.AutoDateLocator("UTC", minticks=2, maxticks=6)
-        locator.intervald[dates.DAILY] = [1, 2, 4, 7, 14]
-        with_zone = [each.replace(tzinfo=dates.UTC) for each in ticks[[0, -1]].tolist()]
-        found = dates.num2date(locator.tick_values(*with_zone), "UTC")
-        found = np.array([each.replace(tzinfo=None) for each in found], "M8[us]")
-        found = found[(found >= ticks[0]) & (found <= ticks[-1])]
-        ticks = found if len(found) > 1 else ticks[[0, -1]]
-    forms = {"Y": "%Y", "M": "%b\n%Y", "D": "%d %b\n%Y", "m": "%H:%M\n%d %b %Y", "s": "%H:%M:%S\n%d %b %Y"}
-    forms["us"] = "%S.%f\n%H:%M"
-    form = next(form for unit, form in forms.items() if (ticks.astype(f"M8[{unit}]") == ticks).all())
-    parts = [each.strftime(form).partition("\n") for each in ticks.tolist()]
-    return ticks, [
-        top + f"\n{under}" * bool(under and (not index or under != parts[index - 1][2]))
-        for index, (top, _, under) in enumerate(parts)
-    ]
-
-
 def time_axis(axes: Axes, time: Array, *, by_position: bool = False) -> None:
     """Label x, which holds the times or else, for a map, the periods' positions."""
-    ticks, labels = time_ticks(time)
-    axes.set_xticks(np.searchsorted(time, ticks.astype(time.dtype)) if by_position else ticks, labels)
-    if time.dtype.kind != "M":
-        axes.set_xlabel("Period")
+    if time.dtype.kind == "M":
+        locator = dates.AutoDateLocator("UTC", minticks=2, maxticks=6)
+        locator.intervald[dates.DAILY] = [1, 2, 4, 7, 14]
+        places, formatter = np.asarray(dates.date2num(time)), dates.ConciseDateFormatter(locator, "UTC")
+        ticks = locator.tick_values(*dates.num2date(places[[0, -1]], "UTC")) if len(time) > 4 else places
+    else:
+        places, formatter = time, StrMethodFormatter("{x:.12g}")
+        ticks = MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]).tick_values(time[0], time[-1])
+    ticks = np.unique([tick for tick in ticks if places[0] <= tick <= places[-1]])
+    ticks = ticks if len(ticks) > 1 else np.unique(places[[0, -1]])
+    axes.set_xticks(
+        np.searchsorted(places, ticks) if by_position else ticks, formatter.format_ticks(list(ticks))
+    )
+    axes.set_xlabel(formatter.get_offset() if time.dtype.kind == "M" else "Period")
 
 
 def name_rows(axes: Axes, names: Array) -> None:

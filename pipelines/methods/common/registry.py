@@ -1,6 +1,8 @@
 """The list of methods, by name."""
 
+import json
 from importlib import import_module
+from typing import Any
 
 import xarray as xr
 
@@ -26,3 +28,7 @@ def fit_functions() -> Methods:
 
 def offers() -> dict[str, Offer]:
     return {name: spec.offer for name, spec in specs().items() if spec.offer}
+
+
+def keywords_of(model: xr.Dataset) -> dict[str, Any]:
+    return {**spec_of(model).formerly, **json.loads(model.attrs["keywords"])}

@@ -51,7 +51,7 @@ def model_result(
     shared = {"mean": (("series", "basis"), panel.mean), "scale": ("series", panel.moments.scale)}
     model = label_with(panel, {**variables, **shared}, {"time": panel.time, **coords})
     left_out, diagnostics = omissions(panel), [*diagnostics, *doubts]
-    origin = int(usable_rows(panel.source, panel.fill == "none")[-1])
+    origin = int(usable_rows(panel.source, bool(keywords.get("each")))[-1])
     model.attrs = {
         "method": method,
         "keywords": json.dumps(keywords, default=lambda value: np.asarray(value).tolist()),

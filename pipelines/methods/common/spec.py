@@ -67,3 +67,5 @@ class MethodSpec:
     figures: Callable[[xr.Dataset], Iterable[Chart]] | None = None  # beside evidence, loadings and factors
     operators: Callable[[Source, Keywords], Mapping[str, Array]] | None = None  # (time, time), to be stored
     offer: Offer | None = None
+    # What a stored model means by the keywords that it lacks, since they were added after it was fitted.
+    formerly: Keywords = field(default_factory=dict)

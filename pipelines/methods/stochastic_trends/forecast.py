@@ -1,6 +1,5 @@
 """Forecasts by the rule of `ops.forecast.trends`, which a model holds in its `forecast_…` variables."""
 
-import json
 from dataclasses import replace
 from functools import partial
 
@@ -14,6 +13,7 @@ from ....ops.types import Array
 from ...config.keywords import settings_from
 from ..common.each import each_rule
 from ..common.plans import Forecaster
+from ..common.registry import keywords_of
 from ..common.spec import Form, Keywords
 from ..common.stacked import Method, Prediction, Sample, stacked_forecaster
 
@@ -43,7 +43,7 @@ def _rule(model: xr.Dataset, horizon: int) -> Array | None:
     if "forecast_curves" not in model:
         return None
     ahead = np.arange(1, horizon + 1)[None]
-    terms = terms_at(settings_from(Settings, json.loads(model.attrs["keywords"])), ahead, ahead)
+    terms = terms_at(settings_from(Settings, keywords_of(model)), ahead, ahead)
     if "status" in model:
         return each_rule(model, horizon, list(RULE_DIMS), partial(_moves, terms))
     return _moves(terms, *(model[name].values for name in RULE_DIMS))

@@ -12,6 +12,7 @@ import zarr
 from desk import MARKET, POINTS, Desk, rows
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -248,9 +249,10 @@ def test_a_thinned_line_keeps_its_spikes():
 @given(st.integers(1, 400), st.sampled_from(["ms", "s", "m", "h", "D", "W", "M"]), st.integers(0, 600))
 def test_time_ticks_lie_among_the_periods(count, unit, start):
     time = (np.datetime64("1990-01-01", unit) + start + np.arange(count)).astype("M8[ns]")
-    ticks, labels = style.time_ticks(time)
+    style.time_axis(axes := Figure().add_subplot(), time)
+    ticks, labels = axes.get_xticks(), [each.get_text() for each in axes.get_xticklabels()]
     assert 1 <= len(ticks) == len(labels) <= 8
-    assert time[0] <= ticks[0] and ticks[-1] <= time[-1]
+    assert date2num(time[0]) <= ticks[0] and ticks[-1] <= date2num(time[-1])
     assert all(left != right for left, right in pairwise(labels))
 
 
