@@ -38,8 +38,7 @@ def stamp(nanoseconds):
 
 def ingest(folder, source, curves=None, store="test.store"):
     """Ingest alone: the stage's summary, and the observations in memory."""
-    from curvepanel.pipelines.config.file import load_config
-    from curvepanel.pipelines.run import Options, run_stages
+    from curvepanel.pipelines.run import Options, load_config, run_stages
 
     config = load_config(
         {"store": str(folder / store), "source": {"settle": 0} | source, "curves": curves or {}}

@@ -24,7 +24,7 @@ def silenced() -> Iterator[None]:
 def warn(sentences: Sequence[str]) -> None:
     """Issue each as a warning about the nearest line outside the package."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("curvepanel."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("curvepanel.", "pydantic.")):
         frame, level = frame.f_back, level + 1
     for sentence in () if _quiet.get() else filter(None, sentences):
         warnings.warn(sentence, ModelWarning, stacklevel=level)

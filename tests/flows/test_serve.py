@@ -45,7 +45,7 @@ quieten()
 from curvepanel import InputError
 from curvepanel.flows import stages
 from curvepanel.pipelines import run
-from curvepanel.storage.repository import Unavailable
+from curvepanel.storage.store.repository import Unavailable
 
 stages.RETRY_SECONDS[:] = [0, 0]
 calls = {}

@@ -157,8 +157,8 @@ def each_rule(
     """
     status, arrays = model["status"].values, [model[name].transpose("series", ...).values for name in names]
     moves = np.zeros((horizon, len(status), model.sizes["basis"]))
-    moves[:, np.isin(status, (SHORT, SPARSE))] = np.nan
-    for series in range(len(status)):
+    moves[:, unfitted := np.isin(status, (SHORT, SPARSE))] = np.nan
+    for series in np.flatnonzero(~unfitted):
         if (found := rule(*(each[series] for each in arrays))) is not None:
             moves[:, series] = found
     return moves

@@ -171,13 +171,16 @@ def test_a_model_keeps_its_curves_through_copies_and_selections_but_not_in_a_pic
     assert copy.deepcopy(model).encoding["curves"] is model.encoding["curves"]
     xr.testing.assert_allclose(cp.forecast(model.sel(series=["s2", "s0"])), expected.sel(series=["s2", "s0"]))
     for bad, message in [
-        (pickle.loads(pickle.dumps(model)), "no longer knows its curves"),
         (model.isel(time=slice(30)), "cut short"),
         (model.assign_attrs(method="astrology"), '"astrology" makes no forecasts'),
         (expected, "no model"),
     ]:
         with pytest.raises(cp.InputError, match=message):
             cp.forecast(bad)
+    alone = pickle.loads(pickle.dumps(model))
+    for needs_curves in (lambda: cp.backtest(alone), lambda: cp.forecast(alone, today=expected["mean"][0])):
+        with pytest.raises(cp.InputError, match="needs the model's curves"):
+            needs_curves()
     for arguments in ((0,), (1, 90)):
         with pytest.raises(cp.InputError, match="cannot be"):
             cp.forecast(model, *arguments)

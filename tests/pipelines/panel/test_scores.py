@@ -6,7 +6,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from curvepanel.pipelines.panel.reductions import gram_of
+from curvepanel.pipelines.panel.reductions import GRAM, gram_of
 from curvepanel.pipelines.panel.scores import principal_scores
 from curvepanel.pipelines.panel.usable import as_panel
 
@@ -47,7 +47,7 @@ def test_models_share_the_scores_and_a_tall_panel_has_no_gram_matrix():
     few, every, again = (principal_scores(panel, count).values for count in (2, None, 3))
     assert_allclose(every[:, :2], few, atol=1e-9)
     assert np.shares_memory(every, again)
-    assert "gram" not in {name for name, _ in panel.source.cache}
+    assert not list(panel.source.cache.items(GRAM))
 
 
 def test_a_selection_does_not_get_the_whole_panels_operators():

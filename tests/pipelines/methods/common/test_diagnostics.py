@@ -5,6 +5,7 @@ from scipy.signal import lfilter
 
 from curvepanel.ops.stats.diagnostics import judge
 from curvepanel.pipelines.methods.common import diagnostics
+from curvepanel.pipelines.panel.reductions import GRAM
 from curvepanel.pipelines.panel.usable import as_panel
 
 SHAPES = [(200, 300, 5), (450, 100, 5), (600, 6, 3), (300, 1, 4)]
@@ -52,7 +53,7 @@ def test_dependence_beyond_the_leading_scores_is_seen(shape):
 def test_a_tall_panel_forms_no_gram_matrix():
     panel = as_panel(planted(0, 500, 4, 3, memory=0)[0])
     assert diagnostics.diagnose(panel, 2)
-    assert not any(name == "gram" for name, _ in panel.source.cache)
+    assert not list(panel.source.cache.items(GRAM))
 
 
 def test_series_are_judged_one_by_one():
