@@ -7,6 +7,9 @@ the autocovariances, less their null mean. Three things differ from the paper:
 - G is U-centred (Székely and Rizzo). Plain centring adds a bias that grows as dimensions over periods.
 - Changing volatility enters the variance through the periods' norms alone, which costs no n × n matrix.
 - The χ² matches three moments, not two, which matters when a few components dominate.
+
+The norms miss a volatility that each coordinate has for itself, and `portmanteau` then rejects too often.
+`wild_portmanteau` takes the moments from a wild bootstrap of the lagged products instead.
 """
 
 import numpy as np
@@ -14,6 +17,8 @@ from scipy.special import chdtrc
 
 from ..linalg.operators import lagged_cuts, lagged_products
 from ..types import Array
+
+GROUPS = 64  # of interleaved periods, whose lagged products share a sign in the bootstrap
 
 
 def portmanteau(values: Array, lags: int) -> Array:
@@ -44,13 +49,7 @@ def norm_sums(norms: Array, lags: int, overlap: int = 0) -> Array:
 
 def portmanteau_of_gram(gram: Array, lags: int) -> Array:
     """The p-values from (…, time, time) Gram matrices of centred series."""
-    periods, norms = gram.shape[-1], np.diagonal(gram, axis1=-2, axis2=-1)
-    unit = _unit(norms.mean(axis=-1))[..., None]
-    norms, centred = norms / unit, gram / unit[..., None]
-    shift = (norms - periods / (2 * periods - 2)) / max(1, periods - 2)
-    centred += shift[..., None]
-    centred += shift[..., None, :]
-    np.einsum("...aa->...a", centred)[...] = 0
+    periods, (norms, centred) = gram.shape[-1], _u_centred(gram)
     statistic = np.sum(
         [_dot(centred[..., h:, h:], centred[..., :-h, :-h]) for h in range(1, lags + 1)], axis=0
     )
@@ -76,6 +75,67 @@ def portmanteau_of_sums(products: Array, sums: Array, periods: int) -> Array:
     return _p_value(squares[..., 1:].sum(axis=-1), sums, squares[..., 0], cube, periods)
 
 
+def wild_portmanteau(values: Array, lags: int) -> Array:
+    """The p-values of centred (…, time, dimension) series under any volatility; NaN for a constant one."""
+    periods, width = values.shape[-2:]
+    if periods <= max(GROUPS, 8 * width):
+        return wild_portmanteau_of_gram(values @ values.mT, lags)
+    values = values / np.sqrt(_unit(_dot(values, values) / periods))[..., None, None]
+    bias, pairs = values.mT @ values / periods**2, []  # what centring takes from each product
+    for lag in range(1, min(lags + 1, periods)):
+        late, early = (_grouped(values[..., cut, :]) for cut in lagged_cuts(periods, lag))
+        sums = late.mT @ early
+        sums += (periods - lag) / GROUPS * bias[..., None, :, :]
+        sums = sums.reshape(*sums.shape[:-2], -1)
+        pairs.append(sums @ sums.mT)
+    return _bootstrap_p_value(pairs)
+
+
+def wild_portmanteau_of_gram(gram: Array, lags: int) -> Array:
+    """The same from (…, time, time) Gram matrices."""
+    centred, pairs = _u_centred(gram)[1], []
+    for lag in range(1, min(lags + 1, gram.shape[-1])):
+        terms = centred[..., lag:, lag:] * centred[..., :-lag, :-lag]
+        pairs.append(_grouped(_grouped(terms).sum(axis=-2).mT).sum(axis=-2))
+    return _bootstrap_p_value(pairs)
+
+
+def _grouped(values: Array) -> Array:
+    """(…, group, member, d) from (…, time, d), filled up with zeros."""
+    *batch, periods, width = values.shape
+    padded = np.zeros((*batch, -(-periods // GROUPS) * GROUPS, width))
+    padded[..., :periods, :] = values
+    return padded.reshape(*batch, -1, GROUPS, width).swapaxes(-3, -2)
+
+
+def _bootstrap_p_value(pairs: list[Array]) -> Array:
+    """Of Σ_{a≠b} H[a,b], summed over a (…, group, group) H for each lag.
+
+    With a random sign for each group, its variance is 2 tr H² and its third moment 8 tr H³: no draws.
+    """
+    off = np.stack(pairs) * (1 - np.eye(GROUPS))
+    variance, third = 2 * _dot(off, off).sum(axis=0), 8 * _dot(off @ off, off).sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        score = off.sum(axis=(0, -2, -1)) / np.sqrt(variance)
+        return _chi_square_tail(score, 8 / np.maximum(third / variance**1.5, 0.01) ** 2)
+
+
+def _u_centred(gram: Array) -> tuple[Array, Array]:
+    """The squared norms, and the matrix with a zero diagonal, in units in which the norms average 1."""
+    periods, norms = gram.shape[-1], np.diagonal(gram, axis1=-2, axis2=-1)
+    unit = _unit(norms.mean(axis=-1))[..., None]
+    norms, centred = norms / unit, gram / unit[..., None]
+    shift = (norms - periods / (2 * periods - 2)) / max(1, periods - 2)
+    centred += shift[..., None]
+    centred += shift[..., None, :]
+    np.einsum("...aa->...a", centred)[...] = 0
+    return norms, centred
+
+
+def _chi_square_tail(score: Array, freedom: Array) -> Array:
+    return chdtrc(freedom, np.maximum(0, freedom + score * np.sqrt(2 * freedom)))
+
+
 def _dot(left: Array, right: Array) -> Array:
     return np.vecdot(left, right).sum(axis=-1, dtype=float)
 
@@ -91,4 +151,4 @@ def _p_value(statistic: Array, sums: Array, square: Array, cube: Array, periods:
         score = statistic / (np.sqrt(2 * pairs.sum(axis=-1)) * square / (periods**2 - sums[..., 0, 0]))
         skew = np.clip(cube / square**1.5, 0.03, 1)
         freedom = pairs.sum(axis=-1) ** 3 / (pairs**1.5).sum(axis=-1) ** 2 / skew**4
-        return chdtrc(freedom, np.maximum(0, freedom + score * np.sqrt(2 * freedom)))
+        return _chi_square_tail(score, freedom)

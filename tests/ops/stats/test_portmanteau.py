@@ -6,7 +6,13 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from scipy.stats import chi2, spearmanr
 
-from curvepanel.ops.stats.portmanteau import lagged_sums, portmanteau, portmanteau_of_gram
+from curvepanel.ops.stats.portmanteau import (
+    lagged_sums,
+    portmanteau,
+    portmanteau_of_gram,
+    wild_portmanteau,
+    wild_portmanteau_of_gram,
+)
 
 
 def centred(values):
@@ -32,7 +38,8 @@ def test_size_on_white_noise(kind, shape):
 @pytest.mark.parametrize("width", [1, 10, 500])
 def test_finds_weak_dependence(width):
     values = lfilter([1], [1, -0.35], np.random.default_rng(1).normal(size=(50, 200, width)), axis=1)
-    assert np.mean(portmanteau(centred(values), 2) < 0.05) > 0.9
+    for test in (portmanteau, wild_portmanteau):
+        assert np.mean(test(centred(values), 2) < 0.05) > 0.9
 
 
 def test_is_box_pierce_for_a_long_scalar_series():
@@ -60,3 +67,31 @@ def test_sums_add_up_over_stretches(cut, lags):
 @pytest.mark.parametrize("width", [2, 50])
 def test_a_constant_series_has_no_p_value(width):
     assert np.isnan(portmanteau(np.zeros((20, width)), 2))
+    assert np.isnan(wild_portmanteau(np.zeros((100, width)), 2))
+
+
+def garch(random, shape):
+    """(panel, time, coordinate) white noise in which each coordinate has its own GARCH(1, 1)."""
+    values, variance = random.normal(size=(shape[1] + 200, shape[0], shape[2])), 1
+    for row in values:
+        row *= np.sqrt(variance)
+        variance = 0.01 + 0.2 * row**2 + 0.79 * variance
+    return values[200:].swapaxes(0, 1)
+
+
+@pytest.mark.parametrize("shape", [(1000, 8), (300, 1), (100, 16), (60, 200)])
+def test_the_wild_bootstrap_holds_its_size_when_each_coordinate_has_its_own_volatility(shape):
+    values = centred(garch(np.random.default_rng(0), (400, *shape)))
+    assert 0.02 < np.mean(wild_portmanteau(values, 2) < 0.05) < 0.08
+    if shape == (1000, 8):
+        assert np.mean(portmanteau(values, 2) < 0.05) > 0.1
+
+
+def test_the_wild_bootstrap_agrees_with_drawing_the_signs():
+    random = np.random.default_rng(1)
+    for values in centred(lfilter([1], [1, -0.04], garch(random, (6, 900, 5)), axis=1)):
+        products = np.einsum("ti,tj->tij", values[1:], values[:-1]).reshape(899, -1)
+        signs = random.choice([-1, 1], (4000, 64))[:, np.arange(899) % 64]
+        drawn = np.mean(((signs @ products) ** 2).sum(axis=1) > (products.sum(axis=0) ** 2).sum())
+        assert wild_portmanteau(1e-9 * values, 1) == pytest.approx(drawn, abs=0.04)
+        assert wild_portmanteau_of_gram(values @ values.T, 1) == pytest.approx(drawn, abs=0.04)
