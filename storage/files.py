@@ -181,8 +181,13 @@ def _expand(pattern: str, folder: Path) -> list[tuple[str, str, dict[str, Any] |
     return [(url, redact(url), info) for url, info in urls.items()]
 
 
+def is_unfinished(name: str) -> bool:
+    """Whether it is the name of a download in progress, or of one of Office's lock files."""
+    return name.endswith(UNFINISHED) or os.path.basename(name).startswith("~$")
+
+
 def find_files(patterns: Sequence[str | RawFile], folder: Path) -> list[RawFile]:
-    """The files that match, by name. Downloads in progress and Office's lock files are passed over."""
+    """The files that match, by name, less those that are unfinished."""
     files = {}
     for pattern in patterns:
         if isinstance(pattern, RawFile):
@@ -191,7 +196,7 @@ def find_files(patterns: Sequence[str | RawFile], folder: Path) -> list[RawFile]
         pattern = os.path.expanduser(pattern.removeprefix("file://")).rstrip("/")
         matchers = [_matcher(redact(pattern), date) for date in _DATES]
         for url, name, info in _expand(pattern, folder):
-            if name != pattern and (name.endswith(UNFINISHED) or os.path.basename(name).startswith("~$")):
+            if name != pattern and is_unfinished(name):
                 continue
             match = next(filter(None, (each.fullmatch(name) for each in matchers)), None)
             if match or "{" not in pattern:
