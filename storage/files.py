@@ -8,15 +8,17 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
+from urllib.parse import unquote
 
 import fsspec
 
 from .. import InputError
 from .urls import is_url, redact, resolve, url_login
+from .web import answering, is_web, web_names
 
 UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
 BLOCK_BYTES = 2**23
@@ -51,8 +53,13 @@ class RawFile:
         if not is_url(self.url):
             return Path(self.url).open("rb")
         system, path = _system(self.url)
-        # Not every web server can send a part of a file, so those are streamed.
-        return system.open(path, "rb", block_size=0 if self.url.startswith("http") else BLOCK_BYTES)
+        if not is_web(self.url):
+            return system.open(path, "rb", block_size=BLOCK_BYTES)
+        copy = tempfile.TemporaryFile(prefix="curvepanel-")  # noqa: SIM115
+        with answering(self.url):  # whole, since not every web server can send a part of a file
+            system.get_file(path, copy)
+        copy.seek(0)
+        return copy
 
 
 @contextmanager
@@ -64,7 +71,7 @@ def at_hand(file: RawFile) -> Iterator[RawFile]:
         with file.open() as stream:
             data = stream.read()
         yield replace(file, data=data)
-    elif file.url.startswith("http"):
+    elif is_web(file.url):
         with file.open() as stream, on_this_disk(stream) as path:
             yield replace(file, url=path)
     else:
@@ -93,9 +100,10 @@ def _state(url: str, info: dict[str, Any] | None = None) -> tuple[int, str, floa
     if not is_url(url):
         stat = os.stat(url)
         return stat.st_size, f"{stat.st_mtime_ns}:{stat.st_ctime_ns}", stat.st_mtime
-    if info is None:
+    if info is None or is_web(url):
         system, path = _system(url)
-        info = dict(system.info(path))
+        with answering(url) if is_web(url) else nullcontext():
+            info = dict(system.info(path))
     marks = (info.get(key) for key in ("ETag", "etag", "mtime", "LastModified", "updated", "created"))
     return info.get("size") or 0, str(next(filter(None, marks), "")), 0.0
 
@@ -168,8 +176,11 @@ def _expand(pattern: str, folder: Path) -> list[tuple[str, str, dict[str, Any] |
                 found.append((url, name, {"type": "directory"}))
         return found
     system, path = _system(wild)
-    if pattern.startswith("http") and "*" not in wild:
-        return [(pattern, redact(pattern), None)] if system.exists(path) else []
+    if is_web(pattern):
+        if "*" not in wild.partition("?")[0]:
+            return [(pattern, redact(pattern), None)]
+        with answering(pattern):  # glob takes a folder that cannot be listed for an empty one
+            system.ls(path[: path.rindex("/", 0, path.index("*")) + 1])
     fixed = re.split(r"[*?\[]", path)[0]  # the pattern's own start keeps the scheme, host and login
     head = re.split(r"[*?\[]", wild)[0]
     listing = {
@@ -178,7 +189,7 @@ def _expand(pattern: str, folder: Path) -> list[tuple[str, str, dict[str, Any] |
         if info["type"] == "file" or any(system.isfile(f"{name}/{mark}") for mark in ZARR_MARKS)
     }
     urls = {head + name[len(fixed) :]: info for name, info in listing.items()}
-    return [(url, redact(url), info) for url, info in urls.items()]
+    return [(url, unquote(redact(url)) if is_web(url) else redact(url), info) for url, info in urls.items()]
 
 
 def is_unfinished(name: str) -> bool:
@@ -189,19 +200,24 @@ def is_unfinished(name: str) -> bool:
 def find_files(patterns: Sequence[str | RawFile], folder: Path) -> list[RawFile]:
     """The files that match, by name, less those that are unfinished."""
     files = {}
+    queried = web_names([each.rstrip("/") for each in patterns if isinstance(each, str) and is_web(each)])
     for pattern in patterns:
         if isinstance(pattern, RawFile):
             files[pattern.name] = pattern
             continue
         pattern = os.path.expanduser(pattern.removeprefix("file://")).rstrip("/")
-        matchers = [_matcher(redact(pattern), date) for date in _DATES]
+        matchers = [
+            _matcher(unquote(redact(pattern)) if is_web(pattern) else redact(pattern), date)
+            for date in _DATES
+        ]
         for url, name, info in _expand(pattern, folder):
             if name != pattern and is_unfinished(name):
                 continue
             match = next(filter(None, (each.fullmatch(name) for each in matchers)), None)
-            if match or "{" not in pattern:
+            if match or "{" not in pattern or url == pattern:
                 is_folder = bool(info) and info["type"] == "directory"
                 state = _folder_state(url) if is_folder else _state(url, info)
                 captured: dict[str, Any] = match.groupdict() if match else {}
+                name = queried.get(url, name)
                 files[name] = RawFile(url, name, *state, is_folder=is_folder, **captured)
     return [files[name] for name in sorted(files)]

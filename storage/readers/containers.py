@@ -48,7 +48,14 @@ class Member(NamedTuple):
 
 
 def stem(name: str) -> str:
-    """A file's name without its folders and known suffixes: "BRK.B" for "raw/BRK.B.csv.gz"."""
+    """A file's name without its folders and known suffixes: "BRK.B" for "raw/BRK.B.csv.gz".
+
+    For a URL that is told from others by the series that it asks for, that series.
+    """
+    if "://" in name:
+        name, _, query = name.partition("?")
+        if series := query.partition("~")[0]:
+            return series
     return _SUFFIXES.sub("", name.rstrip("/").rpartition("/")[2], count=1)
 
 
