@@ -1,7 +1,7 @@
 """Containers whose columns have names and types: Parquet, Arrow and Excel."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from ..files import on_this_disk
 from ..settings import suggest
 from .containers import Member
 from .layout import find_layout
+from .offsets import read_footer, universal_columns, with_offset, without_odd_offsets
 from .source import Source
 from .table import SAMPLE_ROWS, Batch, Table, as_text, check_width
 
@@ -48,7 +49,11 @@ def sample_of(frame: pl.DataFrame) -> list[list[str]]:
 
 
 def frame_table(
-    place: str, part: str, head: pl.DataFrame, frames: Callable[[list[pl.Expr]], Iterable[pl.DataFrame]]
+    place: str,
+    part: str,
+    head: pl.DataFrame,
+    frames: Callable[[list[pl.Expr]], Iterable[pl.DataFrame]],
+    notes: list[str],
 ) -> Table:
     """A table from its first rows, and a function that gives all rows of the selected columns."""
     check_width(place, head.width)
@@ -60,13 +65,24 @@ def frame_table(
                 yield Batch(frame, range(row, row + len(frame)))
                 row += len(frame)
 
-    return Table(place, [[name.strip() for name in head.columns]], sample_of(head), batches, part, unit="row")
+    headers = [[name.strip() for name in head.columns]]
+    return Table(place, headers, sample_of(head), batches, part, unit="row", notes=notes)
 
 
 def columnar_tables(member: Member, source: Source, batch_bytes: int) -> Iterator[Table]:
-    with on_disk(member) as path:
+    with on_disk(member) as path, ExitStack() as stack:
         with refusing(member.place, OSError):
+            start, footer = read_footer(path, member.kind)
+            path, offset = stack.enter_context(without_odd_offsets(path, start, footer))
             scan = (pl.scan_parquet if member.kind == "parquet" else pl.scan_ipc)(path, glob=False)
+            if offset:
+                scan = scan.with_columns(with_offset(pl.col(pl.Datetime(time_zone="UTC")), offset))
+            int96 = set() if source.timezone else universal_columns(footer)
+            if int96:
+                naive = pl.selectors.datetime(time_zone=None)
+                scan = scan.with_columns(
+                    with_offset(naive & pl.selectors.by_name(int96, require_all=False), 0)
+                )
             head = scan.head(SAMPLE_ROWS).collect()
             rows = scan.select(pl.len()).collect().item()
 
@@ -77,7 +93,8 @@ def columnar_tables(member: Member, source: Source, batch_bytes: int) -> Iterato
                 yield from scan.slice(start, 4 * size).select(columns).collect().iter_slices(size)
 
         if rows:
-            yield frame_table(member.place, member.part, head, frames)
+            note = "Spark's and Hive's stamps were read as UTC (timezone under [source])."
+            yield frame_table(member.place, member.part, head, frames, [note] if int96 else [])
 
 
 def excel_tables(member: Member, source: Source, batch_bytes: int) -> Iterator[Table]:
