@@ -4,13 +4,14 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import polars as pl
 
 from ... import InputError
+from .headings import fit_header, moved_columns, new_headers, under_first_header
 from .layout import find_layout, fitted
 from .source import Source
 from .table import SAMPLE_ROWS, Batch, Table, check_width
@@ -27,6 +28,7 @@ class Dialect:
     width: int
     skip: int  # lines above the data
     loose: bool  # rows leave out their empty last cells
+    open_ended: bool  # the last column is often empty, so a separator after a filled one is no stray one
 
 
 def _split(line: str, separator: str, strict: bool = False) -> list[str]:
@@ -49,6 +51,10 @@ def _records(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]
             cells, used = line.split(separator), 1
         yield index, [cell.strip() for cell in cells]
         index += used
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return next(_records([line], separator))[1]
 
 
 def _separator(lines: list[str]) -> str:
@@ -83,6 +89,8 @@ def delimited_table(text: Text, source: Source, batch_bytes: int) -> Table | Non
     if header and header is not True:
         header = max(1, sum(start < header for start in starts))
     layout = find_layout(list(rows), header, source.columns is not None)
+    if (count := under_first_header(list(rows), layout)) < len(rows):
+        layout = find_layout(list(rows := rows[:count]), header, source.columns is not None)
     body = [row for row in rows[layout.start :] if any(row)]
     headed = separator != " " and sum(map(any, rows)) <= max(len(layout.headers), 1) + 4
     if layout.width < 2 or not (body or headed):
@@ -92,24 +100,61 @@ def delimited_table(text: Text, source: Source, batch_bytes: int) -> Table | Non
         )
     if not body:
         return None
+    if source.header is not False:
+        layout, notes = fit_header(list(rows), layout, separator, place)
+        text.notes += notes
     short = sum(1 < len(row) < layout.width for row in body)
-    dialect = Dialect(separator, layout.width, starts[layout.start], short > max(2, len(body) // 10))
+    open_ended = 2 * sum(row[layout.width - 1 :] == [""] for row in body) > len(body)
+    dialect = Dialect(
+        separator, layout.width, starts[layout.start], short > max(2, len(body) // 10), open_ended
+    )
     sample = [fitted(row, layout.width) for row in body[:SAMPLE_ROWS]]
-    batches = partial(_batches, text, dialect, batch_bytes)
+    batches = partial(_batches, text, dialect, layout.headers, batch_bytes)
     return Table(place, layout.headers, sample, batches, text.member.part, separator, notes=text.notes)
 
 
 def _batches(
-    text: Text, dialect: Dialect, batch_bytes: int, columns: Sequence[int], numbers: Collection[int]
+    text: Text,
+    dialect: Dialect,
+    headers: list[list[str]],
+    batch_bytes: int,
+    columns: Sequence[int],
+    numbers: Collection[int],
 ) -> Iterator[Batch]:
-    line = 1
+    """Rows are read by the nearest header above them, and their columns named as under the first."""
+    line, places, first = 1, list(columns), dialect
+
+    def rows(data: bytes) -> Batch:
+        nonlocal line
+        typed = {place for place, column in zip(places, columns, strict=True) if column in numbers}
+        batch = _regular(data, line, dialect, places, typed) or _mended(data, line, dialect, places)
+        line += len(batch.lines) if isinstance(batch.lines, range) else data.count(b"\n")
+        if places == list(columns):
+            return batch
+        moved = {str(column): batch.frame[str(at)] for column, at in zip(columns, places, strict=True)}
+        return batch._replace(frame=pl.DataFrame(moved))
+
     for data in text.chunks(batch_bytes):
         start = 0
         while line <= dialect.skip and start < len(data):
             start, line = data.find(b"\n", start) + 1 or len(data), line + 1
+        data, start = data[start:], 0
+        for top, end, cells in new_headers(data, headers, partial(_cells, separator=first.separator)):
+            if dialect is first and fitted(cells, max(len(cells), first.width)) in headers:
+                continue
+            if top > start:
+                yield rows(data[start:top])
+            places = moved_columns(headers, cells, columns, f"{text.member.place}, line {line}")
+            if added := [cell for cell in cells if cell and cell not in headers[-1]]:
+                text.notes.append(
+                    f'The first header lacks "{added[0]}" of line {line}, so that was not read.'
+                )
+            dialect = replace(first, width=max(len(cells), max(places) + 1), open_ended=False)
+            empty = pl.DataFrame(schema={str(column): pl.String for column in columns})
+            yield Batch(empty, [], [(line, headers[-1])])  # to be counted as a repeated header
+            start, line = end, line + 1
         if data := data[start:]:
-            batch = _regular(data, line, dialect, columns, numbers) or _mended(data, line, dialect, columns)
-            line += len(batch.lines) if isinstance(batch.lines, range) else data.count(b"\n")
+            batch = rows(data)
             del data
             yield batch
 
@@ -186,7 +231,8 @@ def _mended(data: bytes, line: int, dialect: Dialect, columns: Sequence[int]) ->
 def _careful(data: bytes, line: int, dialect: Dialect, columns: Sequence[int]) -> Batch:
     rows, lines, ragged = [], [], []
     for index, cells in _records(data.decode().strip("\x1a\0").split("\n"), dialect.separator):
-        if any(cells[dialect.width :]) or (len(cells) < dialect.width and not dialect.loose and any(cells)):
+        long = len(cells) > dialect.width and any(cells[dialect.width - dialect.open_ended :])
+        if long or (len(cells) < dialect.width and not dialect.loose and any(cells)):
             ragged.append((line + index, cells))
         elif any(cells):
             cells = fitted(cells, dialect.width)
