@@ -5,10 +5,12 @@ import os
 import subprocess
 import sys
 import tomllib
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
@@ -47,6 +49,7 @@ def imports(path):
                 yield next((each for each in tried if (ROOT / each).is_file()), base / "__init__.py")
 
 
+@cache
 def links():
     return [(path, each) for path in FILES for each in imports(path) if isinstance(each, Path)]
 
@@ -117,6 +120,7 @@ def test_help_loads_no_heavy_library():
     assert not HEAVY & loaded_by("from curvepanel.cli.main import main\nmain(['run', '--help'])")
 
 
+@pytest.mark.slow
 def test_the_library_never_loads_prefect():
     loaded = loaded_by("import curvepanel as cp\n[getattr(cp, name) for name in dir(cp)]")
     assert "xarray" in loaded
@@ -128,3 +132,12 @@ def test_every_package_is_declared():
     found = {path.parent.relative_to(ROOT) for folder in MAY_IMPORT for path in (ROOT / folder).rglob("*.py")}
     assert set(declared) == {"curvepanel", *(".".join(("curvepanel", *each.parts)) for each in found)}
     assert [path.name for path in ROOT.glob("*.py")] == ["__init__.py"]
+
+
+def test_each_lower_bound_is_the_version_that_is_tested():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    lines = (ROOT / "constraints-lowest.txt").read_text().splitlines()
+    pins = {pin.name: pin.specifier for pin in (Requirement(line) for line in lines if line[0] != "#")}
+    for needed in map(Requirement, project["dependencies"] + project["optional-dependencies"]["s3"]):
+        (bound,) = (each.version for each in needed.specifier if each.operator == ">=")
+        assert bound in pins[needed.name], needed
