@@ -1,24 +1,38 @@
 PYTHON ?= python3
 BIN := .venv/bin
 export PIP_DISABLE_PIP_VERSION_CHECK = 1
+# The tests start many processes, and each would compile the package anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 # uv is several times faster. pip is the fallback, since only it reads pip's settings for a mirror.
 PIP = $(BIN)/python -m pip install --quiet -c constraints.txt
 install = $(PIP) uv && $(BIN)/uv pip install --quiet --compile-bytecode --python .venv -c constraints.txt -e $(1) \
 	|| $(PIP) -e $(1)
 
-.PHONY: demo test lint benchmark
+PYTEST = pytest --dist loadfile --no-loadscope-reorder
+
+.PHONY: demo check test lint lowest benchmark
 
 demo: .venv/installed
 	$(BIN)/curvepanel demo
 
+check: lint
+	$(BIN)/$(PYTEST) -n 2 -m "not slow"
+
+# Three workers for two cores, since the tests of servers and disks spend much of their time waiting.
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/$(PYTEST) -n 3
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
+
+lowest: .venv/installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv/lowest -c constraints-lowest.txt -e ".[dev]"
+	.venv/lowest/bin/$(PYTEST) -n 2 -m "not slow"
+	.venv/lowest/bin/curvepanel demo .venv/lowest/demo
 
 benchmark: .venv/installed .venv/peers/installed
 	$(BIN)/python benchmarks/run.py

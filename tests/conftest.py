@@ -1,4 +1,6 @@
+import gc
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -30,6 +32,29 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 DATA = Path(os.environ.get("CURVEPANEL_DATA") or Path(__file__).parents[2] / "shared" / "data")
+QUICK_WITH_FILES = ("tests/storage/readers/", "tests/storage/store/test_format_1.py")
+FIRST_CASE_ONLY = ("tests/pipelines/methods/", "tests/pipelines/forecast/")
+
+
+def is_slow(test, first):
+    """Time goes on real data, on stores and processes, which need a folder, and on fitting many cases."""
+    if test.get_closest_marker("slow") or "data" in test.fixturenames:
+        return True
+    if "tmp_path_factory" in test.fixturenames:
+        return not test.nodeid.startswith(QUICK_WITH_FILES)
+    return test.nodeid.startswith(FIRST_CASE_ONLY) and test is not first
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the slow tests, and put their files first, so that the workers end together on short ones."""
+    first = {test.function: test for test in reversed(items)}
+    slow = [test for test in items if is_slow(test, first[test.function])]
+    for test in slow:
+        test.add_marker("slow")
+    files = {test.path for test in slow}
+    items.sort(key=lambda test: test.path not in files)
+    gc.freeze()  # or each full collection walks all that the libraries loaded
 
 
 @pytest.fixture(scope="session")
@@ -42,5 +67,7 @@ def data():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def prefect_home(tmp_path_factory):
-    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
+def prefect_home():
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        os.environ["PREFECT_HOME"] = folder
+        yield
