@@ -15,6 +15,7 @@ import xarray as xr
 from support import call, spawn
 
 import curvepanel as cp
+from curvepanel.pipelines.run import load_config
 
 pytestmark = pytest.mark.filterwarnings("ignore::curvepanel.ModelWarning")
 
@@ -27,11 +28,26 @@ PUBLIC = API["public"]()
 
 def steps(page):
     for skipped, language, text in BLOCK.findall(page.read_text("utf-8")):
-        if not skipped and language in ("python", "toml"):
+        if not skipped and language == "python":
             yield language, text
         elif not skipped and language == "sh":
             lines = text.replace("\\\n", " ").splitlines()
             yield from (("sh", line) for line in lines if line.startswith("curvepanel "))
+
+
+def configurations(page):
+    blocks = BLOCK.findall(page.read_text("utf-8"))
+    return [tomllib.loads(text) for _, language, text in blocks if language == "toml"]
+
+
+def prose(page):
+    return BLOCK.sub("", page.read_text("utf-8"))
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 def named(pages):
@@ -61,21 +77,43 @@ def test_a_page_runs(page, demo, tmp_path, monkeypatch):
     for language, text in steps(page):
         if language == "python":
             exec(compile(text, page.name, "exec"), names)
-        elif language == "toml":
-            assert tomllib.loads(text)
         else:
             done = call(*shlex.split(text, comments=True)[1:])
             assert done.status == 0, f"{text}\n{done.err}"
 
 
-def test_links_lead_somewhere():
+@named(list(filter(configurations, PAGES)))
+def test_a_pages_toml_is_configuration(page):
+    for tables in configurations(page):  # a fragment gets the two keys that have no default
+        source = {"files": "*.csv"} | tables.get("source", {})
+        assert load_config({"store": "a.store"} | tables | {"source": source})
+
+
+def test_links_lead_to_their_pages_and_headings():
     links = [
-        (page, link)
+        (page, page.parent / path if path else page, anchor)
         for page in PAGES
-        for link in re.findall(r"\]\((?!https?:)([^)#]+)", BLOCK.sub("", page.read_text("utf-8")))
+        for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page))
     ]
-    assert links
-    assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
+    assert any(anchor for *_, anchor in links)
+    assert [
+        (page.name, target.name, anchor)
+        for page, target, anchor in links
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ] == []
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if name != "Store"])
+def test_a_docstring_describes_each_parameter_and_the_result(name):
+    sections = API["sections"](PUBLIC[name])
+    described = [
+        each
+        for names, _, words in API["entries"](sections.get("Parameters", ""))
+        for each in names.split(", ")
+        if words
+    ]
+    assert sorted(described) == sorted(each.name for each in API["parameters"](PUBLIC[name]))
+    assert sections[""] and sections["Returns"]
 
 
 @pytest.mark.parametrize("name", PUBLIC)
@@ -84,8 +122,7 @@ def test_a_docstring_example_runs(name, demo, tmp_path, monkeypatch):
     text = inspect.getdoc(PUBLIC[name])
     for command in re.findall(r"^After `curvepanel (.*)`:$", text, re.M):
         assert call(*command.split()).status == 0
-    names = {"np": np, "xr": xr, "cp": cp, name: PUBLIC[name]}
-    example = doctest.DocTestParser().get_doctest(text, names, name, None, None)
+    example = doctest.DocTestParser().get_doctest(text, {"np": np, "xr": xr, "cp": cp}, name, None, None)
     assert example.examples
     assert not doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example).failed
 
