@@ -93,7 +93,7 @@ def cube_frames(
     labels = {str(getattr(source, role) or role): _labels(array[dim], place) for role, dim in roles.items()}
     step = max(1, cells * len(array) // max(1, array.size))
     for start in range(0, len(array), step):
-        values = valid_values(np.asarray(array[start : start + step].values), variable)
+        values = valid_values(np.asarray(array[start : min(start + step, len(array))].values), variable)
         index = np.indices(values.shape, np.uint32).reshape(values.ndim, -1)
         index[0] += start
         columns = {name: each.gather(at) for (name, each), at in zip(labels.items(), index, strict=True)}

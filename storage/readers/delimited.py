@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -20,6 +21,8 @@ from .text import QUOTED_LINES, Text
 SEPARATORS = "\t;|,"  # of two that fit equally, the earlier: a comma may be a decimal one
 CAREFUL_BYTES = 2**17
 MOST_TITLE_LINES = 2000
+# Polars 1 fills out a short first row unasked, and lacks the keyword.
+SHORT_ROWS: dict[str, Any] = {} if pl.__version__.startswith("1.") else {"missing_columns": "insert"}
 
 
 @dataclass(frozen=True)
@@ -195,7 +198,7 @@ def _regular(
                 schema={str(each): pl.Float64 if each in typed else pl.String for each in range(last + 1)},
                 columns=sorted({*columns, last}),
                 quote_char='"' if quoted else None,
-                missing_columns="insert",
+                **SHORT_ROWS,
             )
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
             continue
