@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...ops.types import Array
-from ..config.grid import DAY, PLAIN, Grid, duration, exchange_type, limit_points, opening_spans
+from ...storage.readers.zones import to_wall
+from ..config.grid import DAY, PLAIN, Grid, duration, exchange_of, limit_points, opening_spans
 
 CLOSED = np.iinfo(np.int64).min  # stands for a date on which there is no session
 
@@ -34,7 +35,9 @@ class Located(NamedTuple):
 
 def calendar_bounds(grid: Grid) -> tuple[pd.Timestamp, pd.Timestamp]:
     """The first and last dates that the grid knows."""
-    kind = exchange_type(str(grid.period)) if grid.is_exchange else None
+    kind = exchange_of(str(grid.period)) if grid.is_exchange else None
+    if kind and not isinstance(kind, type):
+        return kind.first_session, kind.last_session
     low, high = (kind and kind.bound_min()), (kind and kind.bound_max())
     return pd.Timestamp(low or "1680-01-01"), pd.Timestamp(high or "2249-12-31")  # pyright: ignore
 
@@ -50,19 +53,30 @@ def _utc(wall: pd.DatetimeIndex, zone: str) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _sessions(name: str, first: pd.Timestamp, last: pd.Timestamp) -> tuple[Array, Array, Array]:
+def _sessions(kind: Any, first: pd.Timestamp, last: pd.Timestamp) -> tuple[Array, Array, Array]:
     with warnings.catch_warnings():  # exchange-calendars uses parts of pandas that are on their way out
         warnings.simplefilter("ignore")
-        calendar = exchange_type(name)(start=first, end=last)
+        calendar = kind(start=first, end=last) if isinstance(kind, type) else kind
         labels = _nanoseconds(calendar.sessions)
         lunch = calendar.break_starts.notna().to_numpy()
         opens, closes = calendar.opens_nanos, calendar.closes_nanos
     morning_ends = np.where(lunch, np.minimum(calendar.break_starts_nanos, closes), closes)
+    labels = np.append(labels, labels[lunch])
+    wanted = (labels >= first.value) & (labels <= last.value)
     return (
-        np.append(opens, calendar.break_ends_nanos[lunch]),
-        np.append(morning_ends, closes[lunch]),
-        np.append(labels, labels[lunch]),
+        np.append(opens, calendar.break_ends_nanos[lunch])[wanted],
+        np.append(morning_ends, closes[lunch])[wanted],
+        labels[wanted],
     )
+
+
+def _day_spans(grid: Grid) -> list[tuple[int, int]]:
+    """The hours in minutes after the period's midnight. A trading day's all bear its own date."""
+    spans = opening_spans(str(grid.hours))
+    if not grid.trading_day:
+        return spans
+    evening = [(start, min(end, 1440)) for start, end in spans if start < 1440]
+    return evening + [(max(start - 1440, 0), end - 1440) for start, end in spans if end > 1440]
 
 
 def _plain(grid: Grid, first: pd.Timestamp, last: pd.Timestamp) -> tuple[Array, Array, Array]:
@@ -73,7 +87,7 @@ def _plain(grid: Grid, first: pd.Timestamp, last: pd.Timestamp) -> tuple[Array, 
     closes = opens.shift(1, frequency)
     spans = [(opens, closes)]
     if grid.hours:
-        spans = [tuple(opens + pd.Timedelta(minutes=at) for at in span) for span in opening_spans(grid.hours)]
+        spans = [tuple(opens + pd.Timedelta(minutes=at) for at in span) for span in _day_spans(grid)]
     elif grid.step and _by_date(grid):  # such steps follow the wall clock, so each is its own segment
         nanoseconds, months = duration(grid.step)
         count = PLAIN[str(grid.period)][1] // (28 * months or nanoseconds // DAY) + 1
@@ -99,24 +113,34 @@ _building = threading.Lock()
 
 
 @lru_cache(maxsize=64)
-def _decade(grid: Grid, decade: int) -> Segments:
+def _decade(grid: Grid, kind: Any, decade: int) -> Segments:
     low, high = calendar_bounds(grid)
     first: Any = max(low, pd.Timestamp(10 * decade, 1, 1))
     last: Any = min(high, pd.Timestamp(10 * decade + 9, 12, 31))
     if first >= last:
         return Segments(*np.zeros((5, 0), np.int64))
-    start, end, period = (
-        _sessions(grid.period, first, last) if grid.is_exchange else _plain(grid, first, last)
-    )
-    order = np.flatnonzero(end > start)[np.argsort(start[end > start])]
+    start, end, period = _sessions(kind, first, last) if kind else _plain(grid, first, last)
+    order = np.flatnonzero(end > start)[np.argsort(period[end > start], kind="stable")]
     start, end, period = start[order], end[order], period[order]
-    if not grid.step or (_by_date(grid) and (grid.hours or grid.is_exchange)):
-        return Segments(start, end, period, np.zeros_like(start), np.ones_like(start))
-    points = np.ones_like(start) if _by_date(grid) else -((start - end) // duration(grid.step)[0])
-    before = np.cumsum(points) - points
-    firsts = before - before[np.searchsorted(period, period)]
-    limit_points(grid, int((firsts + points).max()))
-    return Segments(start, end, period, firsts, points)
+    if grid.align == "clock":
+        start, end = _on_the_clock(grid, start, end)
+    firsts, points = np.zeros_like(start), np.ones_like(start)
+    if grid.step and not (_by_date(grid) and (grid.hours or grid.is_exchange)):
+        points = points if _by_date(grid) else -((start - end) // duration(grid.step)[0])
+        before = np.cumsum(points) - points
+        firsts = before - before[np.searchsorted(period, period)]
+        limit_points(grid, int((firsts + points).max(initial=0)))
+    order = np.argsort(start, kind="stable")
+    return Segments(*(field[order] for field in (start, end, period, firsts, points)))
+
+
+def _on_the_clock(grid: Grid, start: Array, end: Array) -> tuple[Array, Array]:
+    """Segments widened to whole steps of the clock. A step that two share goes to the later."""
+    step = duration(str(grid.step))[0]
+    start = start - to_wall(start, grid.zone()) % step
+    end = end + -to_wall(end, grid.zone()) % step
+    following = np.append(start[1:], end[-1:])
+    return start, np.where(following >= start, np.minimum(end, following), end)
 
 
 def _segments(grid: Grid, first: int, last: int, years: Array | None = None) -> Segments:
@@ -126,7 +150,8 @@ def _segments(grid: Grid, first: int, last: int, years: Array | None = None) -> 
         years = np.asarray(np.arange(_years(low), _years(high) + 1))
     with _building:
         decades = np.unique(np.clip(years // 10, 168, 224)).tolist()
-        parts = [_decade(grid, each) for each in decades]  # pyright: ignore[reportArgumentType]
+        kind = exchange_of(str(grid.period)) if grid.is_exchange else None
+        parts = [_decade(grid, kind, each) for each in decades]  # pyright: ignore[reportArgumentType]
     return Segments(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -139,6 +164,8 @@ def locate(grid: Grid, times: Array) -> Located:
     if grid.period is None or not len(times):
         periods, period = np.unique(times, return_inverse=True)
         return Located(np.ones(len(times), bool), periods, period, np.zeros_like(times), np.zeros_like(times))
+    if grid.trading_day:  # a bar that ends at midnight closes the evening of the date that it bears
+        times = times + DAY * (to_wall(times + 1, grid.zone()) % DAY == 0)
     first, last = int(times.min()), int(times.max())
     years = None
     if last - first > 20 * 365 * DAY:  # a stray stamp must not build every decade between
@@ -177,12 +204,17 @@ def date_times(grid: Grid, dates: Array) -> Array:
     return times[index]
 
 
+def sessions_between(grid: Grid, first: int, last: int) -> Segments:
+    """The segments of the periods from `first` to `last`."""
+    known = _segments(grid, first, last)
+    return Segments(*(field[(known.period >= first) & (known.period <= last)] for field in known))
+
+
 def periods_between(grid: Grid, first: int, last: int) -> tuple[Array, Array]:
     """The labels of the periods from `first` to `last`, and the number of points in each."""
-    known = _segments(grid, first, last)
-    closes = np.append(known.period[1:] != known.period[:-1], True)[: len(known.period)]
-    closes &= (known.period >= first) & (known.period <= last)
-    return known.period[closes], (known.first + known.points)[closes]
+    known = sessions_between(grid, first, last)
+    periods, opens = np.unique(known.period, return_index=True)
+    return periods, np.maximum.reduceat(known.first + known.points, opens)
 
 
 def periods_after(grid: Grid, last: int, count: int) -> Array:

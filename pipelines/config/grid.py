@@ -57,6 +57,8 @@ class Grid(Section):
     step: str | None = None
     hours: str | None = None
     days: str | None = None
+    trading_day: bool = False
+    align: Literal["open", "clock"] = "open"
     timezone: Annotated[str | None, AfterValidator(known_zone)] = None
     reduce: Literal["last", "first", "mean", "sum"] = "last"
     closing: str | None = None
@@ -79,6 +81,8 @@ class Grid(Section):
             )
         if (self.hours or self.days) and self.period != "day":
             raise ValueError('hours and days go with period = "day". Set that, or remove them.')
+        if self.trading_day and not self.hours:
+            raise ValueError('trading_day needs hours, in the order of trading: "21:00-23:00,09:00-15:00".')
         for bound in filter(None, (self.start, self.end)):
             if not bound.lstrip("-").isdigit() and pd.isna(pd.to_datetime(bound, errors="coerce")):
                 raise ValueError(f'"{bound}" is no date. Write start and end as "2020-01-31".')
@@ -97,6 +101,8 @@ class Grid(Section):
         step = duration(self.step)[0] if self.step else 0
         if self.step and not step and self.period != "year":
             raise ValueError('a step in months goes with period = "year". Set that, or a shorter step.')
+        if self.align == "clock" and (not 0 < step < DAY or DAY % step):
+            raise ValueError('align = "clock" needs a step that divides a day. Set one, such as "1h".')
         if step and not self.is_exchange:
             limit_points(self, longest // step)
         return self
@@ -112,7 +118,7 @@ class Grid(Section):
 
     def zone(self) -> str:
         """Where days begin."""
-        return self.timezone or (_exchange_zone(str(self.period)) if self.is_exchange else "UTC")
+        return self.timezone or (str(exchange_of(str(self.period)).tz) if self.is_exchange else "UTC")
 
 
 def limit_points(grid: Grid, points: int) -> None:
@@ -123,11 +129,14 @@ def limit_points(grid: Grid, points: int) -> None:
         )
 
 
-def exchange_type(name: str) -> Any:
-    from exchange_calendars import calendar_utils
+def exchange_of(name: str) -> Any:
+    """A calendar's class, or the calendar itself if it was added by `register_calendar`."""
+    from exchange_calendars.calendar_utils import global_calendar_dispatcher as known
 
-    return calendar_utils._default_calendar_factories[calendar_utils.resolve_alias(name)]
-
-
-def _exchange_zone(name: str) -> str:
-    return str(exchange_type(name).tz)
+    if not known.has_calendar(name):
+        raise InputError(
+            f'The calendar "{name}" is not registered in this process. Register it in every worker, '
+            "or run without worker processes."
+        )
+    name = known.resolve_alias(name)
+    return known._calendars.get(name) or known._calendar_factories[name]

@@ -5,42 +5,33 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from ...ops.types import Array
-from ...storage.readers.stamps import NAT, localize
-from ..calendar.periods import locate, periods_between
+from ...storage.readers.zones import offsets, to_wall
 from ..config.grid import DAY, Grid
+from ..config.words import listed
+from . import days
+from .exchanges import MINUTE, Activity, Fit, find_exchange
+from .sampling import Sample
 
-MINUTE = 60 * 10**9
 STEPS = {"1min": 1, "2min": 2, "3min": 3, "5min": 5, "10min": 10, "15min": 15, "20min": 20, "30min": 30}
 STEPS |= {"1h": 60, "2h": 120, "3h": 180, "4h": 240, "6h": 360, "12h": 720}
 TICK_STEPS = ("5min", "15min", "30min", "1h")
-WEEK = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-# Usual opening and closing minutes. They only rank the candidates: the real calendar then has to fit.
-EXCHANGES = {
-    "XNYS": ("America/New_York", 570, 960),
-    "XLON": ("Europe/London", 480, 990),
-    "XETR": ("Europe/Berlin", 540, 1050),
-    "XPAR": ("Europe/Paris", 540, 1050),
-    "XTSE": ("America/Toronto", 570, 960),
-    "XTKS": ("Asia/Tokyo", 540, 915),
-    "XHKG": ("Asia/Hong_Kong", 570, 960),
-    "XSHG": ("Asia/Shanghai", 570, 900),
-    "XBOM": ("Asia/Kolkata", 555, 930),
-    "XKRX": ("Asia/Seoul", 540, 930),
-    "XASX": ("Australia/Sydney", 600, 960),
-}
-EXTENDED = (240, 1200)  # New York's hours before and after the session
+RECENT = 2 * 365 * DAY  # of a longer sample, only so much is held against calendars
+
+Keys = dict[str, Any]
+
+
+class Written(NamedTuple):
+    """What the text of the stamps says, beyond the times."""
+
+    zone: str | None = None  # that their offsets or marks point to
+    ends: bool = False  # they reach 24:00, or their header calls them ends
+    counted: bool = False  # they number the hours or periods of a day from 1
 
 
 class Frequency(NamedTuple):
-    curves: dict[str, Any]
-    source: dict[str, Any]  # timezone and stamp, where the times call for them
+    curves: Keys
+    source: Keys  # timezone, stamp and ties, where the times call for them
     assumed: list[str]
-
-
-def _wall(times: Array, zone: str) -> Array:
-    stamps = pl.Series(times).cast(pl.Datetime("ns", "UTC")).dt.convert_time_zone(zone)
-    return stamps.dt.replace_time_zone(None).to_physical().to_numpy()
 
 
 def _step(rows: pl.DataFrame) -> tuple[str | None, bool]:
@@ -51,105 +42,158 @@ def _step(rows: pl.DataFrame) -> tuple[str | None, bool]:
         return None, False
     gaps = gaps[gaps <= 12 * 60 * MINUTE]
     for step, minutes in reversed(STEPS.items()):
-        if (gaps % (minutes * MINUTE) == 0).mean() > 0.9 and np.median(gaps) <= 3 * minutes * MINUTE:
+        span = minutes * MINUTE
+        if np.mean(gaps == span) > 0.65 or (np.mean(gaps % span == 0) > 0.9 and np.median(gaps) <= 3 * span):
             return step, True
     usual = np.quantile(gaps, 0.75)
     return next((step for step in TICK_STEPS if usual <= STEPS[step] * MINUTE), TICK_STEPS[-1]), False
 
 
-def _misfit(wall: Array, name: str, minutes: int) -> float:
-    """How many minutes the busy part of the day is off an exchange's hours."""
-    _, opens, closes = EXCHANGES[name]
-    minute, width = wall % DAY // MINUTE, max(minutes, 5)
-    presence = np.bincount(np.unique(wall // (width * MINUTE)) % (1440 // width))
-    busy = np.flatnonzero(presence >= 0.4 * presence.max()) * width
-    off = max(0, abs(busy[0] - opens) - width) + max(0, abs(busy[-1] + width - closes) - width)
-    within = ((minute >= EXTENDED[0]) & (minute <= EXTENDED[1])).mean() > 0.995
-    if name == "XNYS" and within and busy[0] <= opens + width and busy[-1] + 2 * width >= closes:
-        return min(off, 20)
-    return off
+def _activity(rows: pl.DataFrame, seen: Sample, step: str, bars: bool, naive: bool, home: Any) -> Activity:
+    time = pl.col("time") if bars else pl.col("time") // MINUTE * MINUTE
+    recent = rows.filter(pl.col("time") > pl.col("time").quantile(0.99) - RECENT)
+    follows = pl.col("time").diff().over("series") == STEPS[step] * MINUTE
+    move = pl.when(follows).then(pl.col("value").pct_change().over("series").abs())
+    each = recent.sort("time").with_columns(move=move).group_by(time)
+    counts = each.agg(pl.col("series").n_unique().cast(float), pl.col("move").mean()).sort("time")
+    times, weight, moves = (column.to_numpy() for column in counts)
+    return Activity(times, weight, moves, STEPS[step], bars, naive, home, seen.days)
 
 
-def _exchange(times: Array, naive: bool, step: str) -> tuple[str, str | None] | None:
-    """The calendar that fits, and the zone of the stamps if they carry none."""
-    candidates = []
-    for name, (zone, *_) in EXCHANGES.items():
-        candidates += [(_misfit(times, name, STEPS[step]), name, zone)] * naive
-        candidates.append(
-            (_misfit(_wall(times, zone), name, STEPS[step]) + naive, name, "UTC" if naive else None)
-        )
-    for misfit, name, zone in sorted(candidates, key=lambda each: each[0])[:4]:
-        if misfit > 30:
-            break
-        own = EXCHANGES[name][0]
-        days = np.unique((times if zone == own else _wall(times, own)) // DAY * DAY)
-        sessions = periods_between(Grid(period=name), int(days[0]), int(days[-1]))[0]
-        universal = localize(times, zone or "UTC")
-        inside = locate(Grid(period=name), universal[universal != NAT]).inside
-        if np.isin(days, sessions).mean() > 0.99 and inside.mean() > 0.3:
-            return name, zone
-    return None
-
-
-def _stamped_at_end(times: Array, grid: Grid) -> bool:
-    """Whether the bars fit the sessions better if each is labelled by its end."""
-    starts, ends = locate(grid, times).inside, locate(grid, times - 1).inside
-    return bool((ends & ~starts).sum() > 4 * (starts & ~ends).sum())
-
-
-def _plain_days(wall: Array, minutes: int, whole: bool) -> dict[str, Any]:
-    """The weekdays and hours in which the rows lie."""
-    keys, days = {}, wall // DAY
-    weekdays = np.bincount(np.unique(wall // (60 * MINUTE)) // 24 % 7, minlength=7)[(np.arange(7) + 4) % 7]
-    if np.ptp(days) >= 7 and (weekdays[5:] < 0.4 * weekdays.max()).all():
-        keys["days"] = " ".join(WEEK[:5])
-    present = np.unique(wall % DAY // (minutes * MINUTE)) * minutes
-    opens, closes = int(present[0]), int(present[-1]) + minutes
-    if closes - opens <= 20 * 60 and (whole or len(np.unique(days)) > 2):
-        keys["hours"] = "-".join(f"{at // 60:02}:{at % 60:02}" for at in (opens, closes))
-    return keys
-
-
-def find_frequency(
-    rows: pl.DataFrame, naive: bool, whole: bool, given: dict[str, Any], zone: str
-) -> Frequency:
-    """For times of day. `naive` ones are in an unknown zone; `given` keys of `[curves]` stand."""
-    step, bars = _step(rows)
-    if step is None:
-        return Frequency({}, {}, [])
-    times = rows["time"].to_numpy()
-    times = times[np.abs(times // DAY - np.median(times // DAY)) < 20 * 365]
-    curves: dict[str, Any] = {"period": "day" if STEPS[step] < 360 else "week", "step": step}
-    source: dict[str, Any] = {}
-    assumed = [] if bars or "step" in given else [f"Rows are irregular; a point is the last value in {step}."]
-    if "period" in given:
-        grid = Grid(period=given["period"])
-        found = (given["period"], grid.zone() if naive else None) if grid.is_exchange else None
-    else:
-        found = _exchange(times, naive, step) if STEPS[step] <= 60 and "hours" not in given else None
-    if found:
-        curves["period"], stamps_zone = found
-        assumed += [f"The hours and holidays are those of {found[0]} (period under [curves])."] * (
-            "period" not in given
-        )
-        if stamps_zone:
-            source["timezone"] = stamps_zone
-            assumed.append(f"Stamps carry no zone, and are in {stamps_zone} time (timezone under [source]).")
-            times = localize(times, stamps_zone)
-        if bars and _stamped_at_end(times[times != NAT], Grid(**curves)):
-            source["stamp"] = "end"
-            assumed.append("Bars are stamped at their end: there is one at the close and none at the open.")
-        return Frequency(curves, source, assumed)
-    if (curves | given)["period"] == "day":
-        curves |= _plain_days(_wall(times, given.get("timezone", zone)), STEPS[step], whole)
+def _of_exchange(fits: list[Fit], seen: Activity, given: Keys) -> Frequency:
+    best, assumed = fits[0], []
+    name, zone = best.curves["period"], best.source.get("timezone")
     if "period" not in given:
-        when = f", {curves['hours']}" if "hours" in curves else ""
-        when += ", Monday to Friday" * ("days" in curves)
+        others = list(dict.fromkeys(fit.curves["period"] for fit in fits if fit.curves["period"] != name))
+        too = f"; those of {listed(others)} fit these days too" if others else ""
+        assumed.append(f"The hours and holidays are those of {name}{too} (period under [curves]).")
+    if zone:
+        year = seen.time[-1] + np.arange(0, 365, 7) * DAY
+        clocks = (fit.source["timezone"] for fit in fits if fit.curves["period"] == name)
+        others = [each for each in clocks if (offsets(year, each) != offsets(year, zone)).any()]
+        foreign = others and zone != Grid(period=name).zone()
+        too = f"; {others[0]} fits too, and differs at other times of the year" if foreign else ""
+        assumed.append(f"Stamps carry no zone, and are in {zone} time{too} (timezone under [source]).")
+    if "stamp" in best.source:
         assumed.append(
-            f"No exchange's hours fit, so a curve is a {curves['period']}{when} (period under [curves])."
+            "Bars are stamped at their end, as only then do they fill the session (stamp under [source])."
         )
-    if naive:
+    elif best.outside > 0.001 and any(fit.source == best.source | {"stamp": "end"} for fit in fits):
         assumed.append(
-            "Stamps carry no zone, and are taken as written, with no clock changes (timezone under [source])."
+            "Bars are stamped at their start. Their end fits as well, and would move each by a point "
+            '(stamp = "end" under [source]).'
+        )
+    if "align" in best.curves:
+        assumed.append("Bars follow the clock, so the first begins before the open (align under [curves]).")
+    if best.outside >= 0.005:
+        assumed.append(
+            f"About {best.outside:.0%} of the rows lie outside the session and are set aside "
+            '(period = "day" under [curves] keeps them).'
+        )
+    return Frequency(best.curves, best.source, assumed)
+
+
+def _day_zone(rows: pl.DataFrame, written: Written, given: Keys) -> tuple[str, list[str]]:
+    """Where days begin, for times that are known in UTC."""
+    if zone := given.get("timezone"):
+        return zone, []
+    if written.zone not in (None, "UTC"):
+        fixed = "; if the clocks change there, name the place" if "Etc/" in str(written.zone) else ""
+        why = f"Days begin at the stamps' own midnight, as in {written.zone}{fixed}"
+        return str(written.zone), [f"{why} (timezone under [curves])."]
+    if (zone := days.steady_zone(np.unique(rows["time"].to_numpy()))) != "UTC":
+        return zone, [f"The rows keep to the clock of {zone}, so days do too (timezone under [curves])."]
+    return zone, ["Days are those of UTC (timezone under [curves])."]
+
+
+def _of_days(wall: days.Clocked, seen: Sample, written: Written, given: Keys, priced: bool) -> Frequency:
+    """`given` holds the keys of both tables."""
+    source, assumed, spans = {}, [], days.busy_spans(wall, seen.whole)
+    if wall.bars and not written.counted:
+        ends = days.stamped_at_end(wall, spans)
+        if given.get("stamp") == "end" or ("stamp" not in given and (written.ends if ends is None else ends)):
+            wall, source = wall.earlier(), {"stamp": "end"}
+            spans = days.busy_spans(wall, seen.whole)
+            assumed.append("Rows are stamped at the end of their step (stamp under [source]).")
+        elif ends is None and wall.starts[0] % DAY == wall.minutes * MINUTE:
+            assumed.append(
+                f"Stamps are the starts of their steps, though the first is at {days.clock(wall.minutes)} "
+                '(stamp = "end" under [source]).'
+            )
+    if given.get("period", "day") != "day" or "hours" in given or wall.minutes >= 360:
+        return Frequency({}, source, assumed)
+    evening = days.evening_first(wall, spans, priced)
+    start = days.day_start(wall, spans) if evening is None else evening
+    curves = days.day_keys(wall, spans, start, evening is not None, seen.days)
+    when = "".join(
+        f", {each}" for each in (curves.get("hours"), days.WEEKENDS.get(curves.get("days", ""))) if each
+    )
+    if "period" not in given:
+        assumed.insert(0, f"No exchange's hours fit, so a curve is a day{when} (period under [curves]).")
+    if evening is not None:
+        curves["trading_day"] = True
+        assumed.append(
+            f"Dates are trading days, whose rows from {days.clock(start)} on come first "
+            "(trading_day under [curves])."
+        )
+    first, last = wall.starts[[0, -1]] % DAY // MINUTE
+    if wall.bars and "hours" not in curves and first and first == (last + wall.minutes) % 1440:
+        assumed.append(
+            f"Days begin at midnight, though the rows make whole days from {days.clock(first)} "
+            "(timezone or hours under [curves])."
         )
     return Frequency(curves, source, assumed)
+
+
+def _clock_changes(wall: days.Clocked, written: Written, naive: bool) -> tuple[Keys, list[str]]:
+    """The zone of naive stamps, if they show one, and what to do with an hour that they repeat."""
+    if not (found := days.changing_zone(wall, written.counted)):
+        why = (
+            "Stamps carry no zone, and are taken as written, with no clock changes (timezone under [source])."
+        )
+        return {}, [why] if naive else []
+    zone, date, repeats = found
+    keys = {"ties": "file-order"} if repeats else {}
+    assumed = (
+        ["Of two rows in an hour that repeats, the first is the earlier (ties under [source])."]
+        if keys
+        else []
+    )
+    if not naive:
+        return keys, assumed
+    day = np.datetime64(date, "ns").astype("M8[D]")
+    why = f"The clocks change on {day}, as in {zone}; any zone that changes with it gives the same panel"
+    return keys | {"timezone": zone}, [f"{why} (timezone under [source]).", *assumed]
+
+
+def find_frequency(seen: Sample, written: Written, source: Keys, curves: Keys, traded: bool) -> Frequency:
+    """For times of day. The keys given in `source` and `curves` stand."""
+    step, bars = _step(seen.rows)
+    if step is None:
+        return Frequency({}, {}, [])
+    rows = seen.rows.filter((pl.col("time") // DAY - (pl.col("time") // DAY).median()).abs() < 20 * 365)
+    naive = seen.shows("naive") and "timezone" not in source
+    keys = {"period": "day" if STEPS[step] < 360 else "week", "step": step}
+    assumed = (
+        [] if bars or "step" in curves else [f"Rows are irregular; a point is the last value in {step}."]
+    )
+    given = curves.get("period")
+    if Grid(period=given).is_exchange or (not given and STEPS[step] <= 60 and "hours" not in curves):
+        activity = _activity(rows, seen, step, bars, naive, source.get("timezone", written.zone))
+        if fits := find_exchange(activity, given, source.get("stamp"), traded):
+            found = _of_exchange(fits, activity, curves)
+            return found._replace(curves=keys | found.curves, assumed=assumed + found.assumed)
+        if given:
+            return Frequency(keys, {}, assumed)
+    zone, why = ("UTC", []) if naive else _day_zone(rows, written, source | curves)
+    if zone not in ("UTC", source.get("timezone")):
+        keys["timezone"] = zone
+    wall = days.Clocked(rows.with_columns(time=to_wall(rows["time"].to_numpy(), zone)), STEPS[step], bars)
+    found = _of_days(wall, seen, written, source | curves, traded)
+    if keys["period"] == "week" and not given:
+        assumed.append("A day has too few rows, so a curve is a week (period under [curves]).")
+    more: Keys = {}
+    if seen.shows("naive") and not (written.counted and not naive):
+        more, said = _clock_changes(wall.earlier() if "stamp" in found.source else wall, written, naive)
+        why += said
+    return Frequency(keys | found.curves, found.source | more, assumed + found.assumed + why)

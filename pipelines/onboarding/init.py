@@ -4,7 +4,6 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +19,13 @@ from ...storage.urls import is_url, redact
 from ..calendar.periods import locate
 from ..config.file import read_config
 from ..config.grid import DAY, Grid
-from ..config.models import Offer
 from ..config.words import counted, listed
-from .frequency import find_frequency
+from .frequency import Written, find_frequency
+from .offers import Offers, Size, choose_model
 from .patterns import find_naming, gather, relative
 from .sampling import Sample, sample_files
 
 Keys = dict[str, Any]
-Offers = Mapping[str, Offer]  # by method
 DETECTED = ("time", "series", "point", "value", "columns", "format", "dayfirst", "decimal")
 SHOWN_ROWS = 5
 COMMENTS = {
@@ -176,19 +174,6 @@ def _smoothing(seen: Sample, source: Keys, curves: Keys) -> tuple[Keys, list[str
     return {"transform": "cumulative-return", "fill": "previous"}, [why, filled]
 
 
-def _method(periods: int, series: int, has_curves: bool, offers: Offers) -> tuple[str, str]:
-    """The method that fits, and why it cannot run yet, if so."""
-    methods = [
-        name for name, offer in offers.items() if offer.panel == ("curves" if has_curves else "scalars")
-    ]
-    method = next((each for each in methods if series >= offers[each].series), None)
-    if method is None:
-        why = "one series of single values has no factors. Add series, or make curves under [curves]"
-        return methods[0], why
-    least = offers[method].periods
-    return method, "" if periods >= least else f"it needs about {least} periods, and the files have {periods}"
-
-
 def _toml(value: Any) -> str:
     if isinstance(value, list):
         items = list(map(_toml, value))
@@ -248,13 +233,14 @@ def start(given: list[str], out: Path, pairs: list[str], force: bool, offers: Of
         curves, more = _dated_curves(seen)
         assumed += more
     elif not (seen.counted or seen.dated or "point" in seen.rows.columns):
-        frequency = find_frequency(seen.rows, naive, seen.whole, curves, source.get("timezone", "UTC"))
+        frequency = find_frequency(seen, Written(), source, curves, True)
         curves, assumed = frequency.curves | curves, assumed + frequency.assumed
         source |= {key: value for key, value in frequency.source.items() if key not in source}
     smooth, more = _smoothing(seen, source, curves)
     periods, has_curves = _periods(seen, curves), "step" in curves or "point" in seen.rows.columns
-    method, idle = _method(periods, len(seen.names), has_curves, offers)
-    tables = {"source": source, "curves": curves, "smooth": smooth, "models.factors": {"method": method}}
+    kind = "price" if smooth.get("transform") == "cumulative-return" else None
+    name, model, idle = choose_model(Size(periods, len(seen.names), has_curves), kind, offers)
+    tables = {"source": source, "curves": curves, "smooth": smooth, f"models.{name}": model}
     text = _text(f"{out.stem}.store", tables, assumed + more, idle)
     config = tomllib.loads(text)
     read_config(config | {"models": {}}, {})

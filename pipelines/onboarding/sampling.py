@@ -1,6 +1,6 @@
 """A look at some of the files, through the same reader that ingest uses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import polars as pl
 from pydantic import ValidationError
 
 from ... import InputError
+from ...ops.types import Array
 from ...storage.files import RawFile, find_files
 from ...storage.readers.prepare import located
 from ...storage.readers.read import read_rows
@@ -35,6 +36,7 @@ class Sample:
     counted: bool
     dated: bool
     whole: bool  # each file looked at was read to its end
+    days: Array = field(default_factory=lambda: np.zeros(0, int))  # that have rows, by the files' names
 
     def found(self, key: str) -> Any:
         """What was detected for a key, if the files that show it agree."""

@@ -69,6 +69,7 @@ class Source(Section):
     drop: dict[str, Cell | list[Cell]] = Field(default_factory=dict)
     spikes: float | None = Field(default=None, gt=0)
     adjust: str | None = None
+    symbols: str | None = None
     max_unreadable: float = Field(default=0.01, ge=0, le=1)
     settle: float = Field(default=1.0, ge=0)
 

@@ -29,6 +29,8 @@ def cell(grid, text):
 NYSE = {"period": "XNYS", "step": "5min"}
 NIGHT = {"period": "day", "step": "1h", "hours": "18:00-17:00", "days": "Sun Mon Tue Wed Thu"}
 LUNCH = {"period": "day", "step": "30min", "hours": "09:00-11:30,12:30-15:00"}
+TRADING = {"period": "day", "step": "1h", "hours": "21:00-01:00,09:00-15:00", "trading_day": True}
+HOURLY = {"step": "1h", "align": "clock"}
 PARIS = {"period": "day", "step": "1h", "timezone": "Europe/Paris"}
 
 
@@ -52,6 +54,14 @@ PARIS = {"period": "day", "step": "1h", "timezone": "Europe/Paris"}
         (NIGHT, "2024-03-18 17:30", None),
         (NIGHT, "2024-03-15 19:00", None),
         (NIGHT, "2020-01-01 03:00", ("2019-12-31", 9)),
+        (TRADING, "2024-03-18 21:00", ("2024-03-18", 0)),
+        (TRADING, "2024-03-17 23:59:59.999999999", ("2024-03-18", 2)),
+        (TRADING, "2024-03-18 00:00", ("2024-03-18", 3)),
+        (TRADING, "2024-03-18 14:00", ("2024-03-18", 9)),
+        (NYSE | HOURLY, "2024-03-11 09:00", ("2024-03-11", 0)),
+        (NYSE | HOURLY, "2024-03-11 10:00", ("2024-03-11", 1)),
+        ({"period": "XBOM"} | HOURLY, "2024-03-11 15:59", ("2024-03-11", 6)),
+        ({"period": "XTKS"} | HOURLY, "2024-03-11 12:00", ("2024-03-11", 3)),
         (LUNCH, "2024-03-18 12:00", None),
         (LUNCH, "2024-03-18 12:30", ("2024-03-18", 5)),
         (PARIS, "2024-03-31 03:00", ("2024-03-31", 2)),
@@ -74,6 +84,7 @@ def test_where_a_time_falls(keys, time, expected):
         (NYSE | {"step": "1h"}, "2024-11-27", "2024-11-27", [7]),
         ({"period": "XTKS", "step": "30min"}, "2024-11-01", "2024-11-05", [10, 11]),
         (PARIS, "2024-03-30", "2024-04-01", [24, 23, 24]),
+        (TRADING, "2024-03-18", "2024-03-19", [10, 10]),
         ({"period": "month", "step": "1day"}, "2024-01-01", "2024-04-01", [31, 29, 31, 30]),
         ({"period": "year", "step": "1week"}, "2019-01-01", "2020-01-01", [53, 53]),
     ],
@@ -95,12 +106,30 @@ def test_a_calendar_is_built_without_warnings():
         assert cell(Grid(period="XLON", step="1h"), "2011-04-29 10:00") is None
 
 
+def test_a_registered_calendar_is_used_as_it_is():
+    import exchange_calendars
+
+    calendar = exchange_calendars.get_calendar("XNYS", start="2019-06-03", end="2020-06-30")
+    exchange_calendars.register_calendar("DESK", calendar)
+    try:
+        grid = Grid(period="DESK", step="1h")
+        assert cell(grid, "2020-01-02 10:30") == ("2020-01-02", 1)
+        periods = periods_between(grid, day("2019-01-01"), day("2021-01-01"))[0]
+        np.testing.assert_array_equal(periods, calendar.sessions_nanos)
+    finally:
+        exchange_calendars.deregister_calendar("DESK")
+    with pytest.raises(InputError, match="not registered in this process"):
+        cell(grid, "2020-01-02 10:30")
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
         ({"period": "year", "step": "1ms"}, "limit is 100,000"),
         ({"period": "XNYZ"}, "Did you mean"),
         ({"step": "5min"}, "need a period"),
+        ({"period": "day", "trading_day": True}, "needs hours"),
+        ({"period": "XNYS", "step": "7h", "align": "clock"}, "divides a day"),
         ({"period": "day", "step": "5"}, "no span of time"),
         ({"period": "day", "hours": "9-17"}, "unreadable"),
         ({"period": "XNYS", "hours": "09:30-12:00"}, 'go with period = "day"'),

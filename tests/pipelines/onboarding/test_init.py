@@ -138,3 +138,9 @@ def test_what_init_writes_for_real_files_runs(path, shape, data):
     call_json("init", data / path)
     panel = call_json("run")["ingest"]["panel"]
     assert [panel[key] for key in ("periods", "series", "points")] == shape
+
+
+def test_thin_stocks_on_a_foreign_clock_show_their_exchange(data):
+    found = call_json("init", data / "prices/nasdaq_5min")["tables"]
+    assert found["curves"] == {"period": "XNYS", "step": "5min"}
+    assert (found["source"]["timezone"], found["source"].get("stamp")) == ("Europe/Berlin", None)
