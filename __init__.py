@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from .pipelines.methods.predictive_factors.simulate import (
         simulate_predictive_factors as simulate_predictive_factors,
     )
+    from .pipelines.methods.principal_factors.method import principal_factors as principal_factors
+    from .pipelines.methods.principal_factors.simulate import (
+        simulate_principal_factors as simulate_principal_factors,
+    )
     from .pipelines.methods.stochastic_trends.method import stochastic_trends as stochastic_trends
     from .pipelines.methods.stochastic_trends.simulate import (
         simulate_stochastic_trends as simulate_stochastic_trends,

@@ -1,6 +1,7 @@
 """Phrases that summaries and errors share."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -34,3 +35,15 @@ def flattened(parameters: Mapping[str, Any], prefix: str = "") -> Iterator[tuple
             yield from flattened(value, f"{prefix}{key}.")
         elif value is not None:
             yield prefix + key, json.dumps(value, ensure_ascii=False)
+
+
+def printable(text: str) -> str:
+    """The text with control characters, which XML forbids and no font draws, written out."""
+    forbidden = r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+    return re.sub(forbidden, lambda found: ascii(found[0])[1:-1], text)
+
+
+def short(name: object, most: int = 20) -> str:
+    """A name as a label, with the middle of a long one cut out."""
+    text = printable(str(name))
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"

@@ -2,6 +2,7 @@
 
 # The modules that each declare a `SPEC`.
 METHODS = [
+    ".principal_factors.method",
     ".lagged_factors.functional",
     ".lagged_factors.scalar",
     ".predictive_factors.method",

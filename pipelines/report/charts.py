@@ -18,6 +18,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, ScalarFormatter
 
+from ..config.words import short
 from ..methods.common.spec import Chart
 
 INK, GREY, FAINT = "#1c2430", "#667080", "#e4e7ec"
@@ -39,6 +40,7 @@ STYLE: dict[str, Any] = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.xmargin": 0.02,
+    "date.converter": "concise",
     "font.size": 9.8,
     "grid.color": FAINT,
     "legend.borderaxespad": 0.1,
@@ -110,18 +112,6 @@ def to_svg(chart: Chart) -> str:
         "</style>", f"text{{font-family:{BROWSER_FONTS}!important}}</style>", 1
     )
     return re.sub(r'<path d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+ ?", r"\1 ", path[0]), svg)
-
-
-def printable(text: str) -> str:
-    """The text with control characters, which XML forbids and no font draws, written out."""
-    forbidden = r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
-    return re.sub(forbidden, lambda found: ascii(found[0])[1:-1], text)
-
-
-def short(name: object, most: int = 20) -> str:
-    """A name as a label, with the middle of a long one cut out."""
-    text = printable(str(name))
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
 def _families(text: str) -> list[str]:

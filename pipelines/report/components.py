@@ -12,12 +12,12 @@ from matplotlib.colors import CenteredNorm
 
 from ...ops.curves import bases
 from ...ops.types import Array
-from ..config.words import label
+from ..config.words import label, short
 from ..methods.common.registry import spec_of
 from ..methods.common.spec import Chart
 from ..smooth.space import Space, space_of
 from . import style
-from .charts import BLUE, COLOURS, FAINT, GREY, ORANGE, short
+from .charts import BLUE, COLOURS, FAINT, GREY, ORANGE
 from .points import Wording, finely
 from .style import heading, words
 

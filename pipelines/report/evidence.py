@@ -10,10 +10,11 @@ from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
 from ...ops.types import Array
+from ..config.words import short
 from ..methods.common.registry import spec_of
 from ..methods.common.spec import Chart, Evidence
 from . import style
-from .charts import BLUE, GREY, ORANGE, short
+from .charts import BLUE, GREY, ORANGE
 from .style import heading, words
 
 SHOWN = 20  # of a long sequence, unless the choice lies further on

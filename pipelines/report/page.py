@@ -12,14 +12,14 @@ import jinja2
 from ... import __version__
 from ...storage.store.lineage import FOLDERS, Record, results_in
 from ...storage.urls import redact
-from ..config.words import counted, listed
+from ..config.words import counted, listed, printable
 from ..methods.common.spec import Chart
-from .charts import INCHES, printable, to_svg
+from .charts import INCHES, to_svg
 from .contents import Contents
 from .forecast_figures import backtest_tables
 from .provenance import files_table, outdated, steps
 from .style import heading
-from .summary import SECTIONS, describe_store, evidence_tables
+from .summary import SECTIONS, describe_store, evidence_tables, shared_remarks
 from .tables import Table
 
 WARNING = "Warning: "
@@ -40,6 +40,7 @@ def render(contents: Contents) -> str:
         if WARNING + each not in data
     ]
     stale = [group for group in outdated(snapshot, records) if group != "operators"]
+    models = [_model(contents, name, records) for name in contents.names]
     return _template().render(
         title=re.split(r"[/\\]", redact(snapshot.location).rstrip("/\\"))[-1],
         snapshot=snapshot.id,
@@ -49,7 +50,8 @@ def render(contents: Contents) -> str:
         stale=listed(stale, 6),
         data=_sentences(data),
         charts=list(contents.data_charts()),
-        models=[_model(contents, name, records) for name in contents.names],
+        models=models,
+        shared=_take_shared(models),
         steps=list(steps(records)),
         files=files_table(snapshot),
         version=__version__,
@@ -113,6 +115,21 @@ def _model(contents: Contents, name: str, records: dict[str, Record]) -> dict[st
             part["tables"] = list(backtest_tables(dataset))
         parts.append(part)
     return {"name": name, "method": method, "shape": shape, "parts": parts}
+
+
+def _take_shared(models: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """Take the notes and warnings that several models share out of their parts."""
+    shared = {}
+    for folder in FOLDERS:
+        title = heading(folder[:-1])
+        parts = {model["name"]: part for model in models for part in model["parts"] if part["title"] == title}
+        own, common = shared_remarks(parts)
+        for name, part in parts.items():
+            part.update(own[name])
+        shared |= {
+            names if folder == "models" else f"{names}: {folder}": each for names, each in common.items()
+        }
+    return shared
 
 
 def _evidence(table: dict[str, Any]) -> Table:

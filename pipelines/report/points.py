@@ -14,8 +14,8 @@ from ...storage.store.lineage import read_record
 from ...storage.store.repository import Snapshot
 from ..calendar.periods import locate
 from ..config.grid import DAY, Grid, duration
+from ..config.words import short
 from ..smooth.space import Space
-from .charts import short
 
 MINUTE = 60 * 10**9
 

@@ -11,12 +11,12 @@ from ...ops.curves.transforms import TRANSFORMS
 from ...ops.types import Array
 from ...storage.store.repository import Snapshot
 from ...storage.store.schema import OBSERVATIONS, TALLIES, TALLY
-from ..config.words import counted, label
+from ..config.words import counted, label, short
 from ..ingest.axes import Axes
 from ..methods.common.spec import Chart
 from ..smooth.space import Space, space_of
 from . import style
-from .charts import BLUE, GREY, short
+from .charts import BLUE, GREY
 from .points import Wording, finely
 
 RECENT_PERIODS, SCALAR_PERIODS, SAMPLE_SERIES, MOST_DOTS = 20, 250, 3, 500

@@ -12,7 +12,8 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from ...ops.types import Array
-from .charts import BLUE, ORANGE, short
+from ..config.words import short
+from .charts import BLUE, ORANGE
 
 MOST_COLUMNS, MOST_ROWS = 300, 120  # of a map; a line keeps two points for each column
 NAMED_ROWS = 14

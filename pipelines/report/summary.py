@@ -35,11 +35,35 @@ def describe_store(snapshot: Snapshot) -> Summary:
 def summary_lines(summary: Summary) -> Iterator[str]:
     """Headings, each followed by its indented sentences."""
     for stage, (heading, lines) in SECTIONS.items():
-        if stage in summary and (body := list(lines(summary[stage]))):
-            yield heading + " (up to date)" * (summary[stage].get("changed") is False)
+        if stage in summary and (body := list(_gathered(lines, summary[stage]))):
+            yield heading + (" (up to date)" if summary[stage].get("changed") is False else "")
             yield from (f"  {line}" for line in body)
     ending = "Nothing to commit. " * (summary.get("changed") is False)
     yield f"{ending}{summary['store']} is at snapshot {summary['snapshot']}."
+
+
+def shared_remarks(models: dict[str, Summary]) -> tuple[dict[str, Summary], dict[str, Summary]]:
+    """The models with only their own notes and warnings; and the others, under the names that share them."""
+    own = {name: model | {"notes": [], "warnings": []} for name, model in models.items()}
+    shared: dict[str, Summary] = {}
+    for kind in ("notes", "warnings"):
+        for text in dict.fromkeys(text for model in models.values() for text in model[kind]):
+            names = [name for name, model in models.items() if text in model[kind]]
+            title = "All models" if len(names) == len(models) else listed(names, 8)
+            place = (
+                own[names[0]] if len(names) == 1 else shared.setdefault(title, {"notes": [], "warnings": []})
+            )
+            place[kind].append(text)
+    return own, shared
+
+
+def _gathered(lines: Callable[[Summary], Iterator[str]], stage: Summary) -> Iterator[str]:
+    own, shared = shared_remarks(stage.get("models", {}))
+    yield from lines(stage | {"models": own})
+    for title, remarks in shared.items():
+        yield f"{title}:"
+        yield from (f"  {line}" for line in remarks["notes"])
+        yield from (f"  Warning: {line}" for line in remarks["warnings"])
 
 
 def _ingest_lines(summary: Summary) -> Iterator[str]:

@@ -15,7 +15,7 @@ from ....ops.linalg.operators import project, score
 from ....ops.types import Array
 from ...panel.cache import Cache
 from ...panel.source import Source, fetch
-from ...panel.usable import Panel
+from ...panel.usable import Moments, Panel
 from ...panel.windows import Block, Window, cut_columns
 from .plans import Forecaster, Outcome, Plan, attempt, spread
 from .spec import Form, Keywords
@@ -27,6 +27,7 @@ Dynamics = Callable[[Array, int, Array, int], Array]  # as in `ops.forecast.pred
 class Factors(NamedTuple):
     loadings: Array  # orthonormal: (series, factor), or (series, basis, factor)
     factors: Array  # (time, factor, basis), or (time, factor)
+    moments: Moments | None = None  # of an estimator that centres and scales in its own way
 
 
 def factor_form(
@@ -74,7 +75,8 @@ def _plan(
     past = Panel(
         replace(source, reuse=False, cache=Cache()), window.past, window.columns, "mean", window.scaled
     )
-    loadings, factors = estimate(past, keywords)
+    loadings, factors, moments = estimate(past, keywords)
+    past = replace(past, own_moments=moments)
     mean, scale, later = past.mean, past.moments.scale, window.rows[window.fitted :]
     factors = np.concatenate([factors, np.zeros((len(later), *factors.shape[1:]))])
     for part in cut_columns(source, window.columns, 24 * mean[0].size * len(later)) if len(later) else ():
@@ -82,11 +84,13 @@ def _plan(
         curves = np.nan_to_num((fetch(source.data, later, part) - mean[own]) / scale[own, None])
         factors[window.fitted :] += (project if loadings.ndim == 2 else score)(curves, loadings[own])
     ahead = dynamics(factors, window.fitted, window.origins, horizon)
-    return Plan(window, partial(_lifted, ahead), ((loadings.T * scale).T,), {"rank": loadings.shape[-1]})
+    sliced = ((loadings.T * scale).T, *([mean] if moments else []))  # a plain mean is found again, not kept
+    return Plan(window, partial(_lifted, ahead), sliced, {"rank": loadings.shape[-1]})
 
 
-def _lifted(ahead: Array, block: Block, window: Window, loadings: Array) -> Array:
-    return block.combined(window, np.zeros((0, window.fitted)))[0] + _curves(ahead, loadings)
+def _lifted(ahead: Array, block: Block, window: Window, loadings: Array, mean: Array | None = None) -> Array:
+    mean = block.combined(window, np.zeros((0, window.fitted)))[0] if mean is None else mean
+    return mean + _curves(ahead, loadings)
 
 
 def _curves(factors: Array, loadings: Array) -> Array:

@@ -24,7 +24,12 @@ from curvepanel.pipelines.report.points import Wording
 from curvepanel.pipelines.report.tables import Table
 
 pytestmark = pytest.mark.filterwarnings(
-    "error::UserWarning", "error::RuntimeWarning", "ignore::curvepanel.ModelWarning"
+    "error::UserWarning",
+    "error::RuntimeWarning",
+    "ignore::curvepanel.ModelWarning",
+    *(
+        ["ignore:Glyph .* missing from"] if matplotlib.__version_info__ < (3, 11) else []
+    ),  # no last-resort font
 )
 
 

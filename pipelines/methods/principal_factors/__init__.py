@@ -1,0 +1,1 @@
+"""Robust principal components of the series within a period, with a tested rank."""
