@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..linalg.eigen import loading_signs
+from ..linalg.eigen import signs
 from ..types import Array
 from .robust_factors import ROUNDING, Fitted, Found, account, locate, refit, remainder_products
 
@@ -86,7 +86,8 @@ def estimate(sweep: Sweep, names: Array, periods: int, size: int, settings: Sett
         factors, ratios = np.concatenate([factors, fresh]), np.append(ratios, found[:count] / usual)
         own = own._replace(loadings=np.pad(own.loadings, ((0, 0), (0, count))))
     flat = factors.reshape(len(factors), periods * size)
-    flips, later = loading_signs(own.loadings, flat.T), found[found > floor][:BEYOND]
+    skew, later = np.sum(own.loadings**3, axis=0), found[found > floor][:BEYOND]
+    flips = np.where(np.abs(skew) > 1e-6, np.sign(skew), signs(flat.T)[0])  # the market is then positive
     return Fit(
         own._replace(loadings=own.loadings * flips),
         factors * flips[:, None, None],

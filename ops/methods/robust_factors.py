@@ -86,8 +86,8 @@ def remainder_products(
 
 
 def account(curves: Array, own: Fitted, factors: Array, clip: float) -> Found:
-    """For each series, after clipping: its sum of squares and that of its residuals; how many curves were
-    clipped; and the largest residual in units of its scale, with the period. The sum is each factor's squares.
+    """For each series: its sum of squares and that of its residuals, after clipping; how many curves were
+    clipped; and its largest residual, with the period. The sum is each factor's squares.
     """
     rest, present = _residuals(curves, own, factors)
     weights, norms = _clipping(rest, present, clip)[0], np.sqrt(np.vecdot(rest, rest)) * present

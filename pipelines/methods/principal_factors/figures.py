@@ -59,7 +59,7 @@ def _factor_chart(
         bars.barh(range(len(shown)), loadings[shown], 0.7, color=np.where(loadings[shown] < 0, "C1", "C0"))
         bars.set_yticks(range(len(shown)), [short(name, 12) for name in names[shown]], size=8.5)
         bars.set(xlabel="Loading", ylim=(len(shown) - 0.4, -0.6))
-        bars.locator_params("x", nbins=2)
+        bars.set_xticks([0, top := loadings[high[0]]], ["0", f"{top:.2g}"], size=8.5)
         bars.grid(False)
         line.plot(time[::step], path[::step], linewidth=1.2)
         line.set_title(what, size=8.5, loc="left")
