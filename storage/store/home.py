@@ -1,9 +1,11 @@
 """The folder or prefix that a store lives in: making it, locking it, and keeping it whole on a disk."""
 
+import errno
 import json
 import os
 import re
 import shutil
+import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -43,6 +45,7 @@ def holding(location: str, *, create: bool = False, wait: float = 0) -> Iterator
     was_there, lock = path.exists(), filelock.FileLock(path / LOCK, timeout=wait)
     try:
         path.mkdir(parents=True, exist_ok=True)
+        _try_flock(path / LOCK)
         lock.acquire()
     except filelock.Timeout:
         raise InputError(
@@ -52,10 +55,26 @@ def holding(location: str, *, create: bool = False, wait: float = 0) -> Iterator
         raise InputError(
             f"{location} cannot be written ({error.strerror}). Choose another `store`."
         ) from error
+    except OSError as error:
+        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+            raise
+        raise InputError(
+            f"{location} is on a disk that cannot lock files, so two writers could lose a commit. Mount it "
+            "with locks (flock), or put `store` on another disk or on S3."
+        ) from error
     try:
         yield was_there
     finally:
         lock.release()
+
+
+def _try_flock(path: Path) -> None:
+    """Raises where the disk has no locks. filelock would use a marker file, which a kill leaves behind."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with path.open("a") as file:
+            fcntl.flock(file, fcntl.LOCK_UN)  # of no lock, so that it stands in nobody's way
 
 
 def make_store(location: str) -> None:
