@@ -11,7 +11,8 @@ from typing import Any
 
 import dask.config
 from dask.system import CPU_COUNT
-from distributed import Client, KilledWorker, LocalCluster, as_completed, default_client
+from distributed import Client, KilledWorker, LocalCluster, Security, as_completed, default_client
+from distributed.comm.core import FatalCommClosedError
 
 from ... import InputError, __version__
 from ...storage.store.repository import Snapshot
@@ -19,6 +20,10 @@ from ...storage.urls import redact
 from .memory import PROCESS_BYTES, Budget, make_budget
 
 WAIT_SECONDS = 300  # for a cluster's first worker, which may sit in a batch queue
+CERTIFICATES = (
+    "Name their files in DASK_DISTRIBUTED__COMM__TLS__CA_FILE, DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT "
+    "and DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY."
+)
 
 
 def active_client() -> Client | None:
@@ -86,10 +91,20 @@ def _spawning() -> Iterator[None]:
 
 @contextmanager
 def connect(address: str) -> Iterator[Client]:
+    name = redact(address)
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        security = Security()
+        context = security.get_connection_args("client")["ssl_context"]
+    except OSError as error:
+        raise InputError(f"Dask's certificates cannot be loaded ({error.strerror}). {CERTIFICATES}") from None
+    if address.startswith("tls://") and context is None:
+        raise InputError(f"{name} needs certificates, and Dask has none. {CERTIFICATES}")
+    try:
+        client = Client(address, timeout=10, set_as_default=False, security=security)
+    except FatalCommClosedError:
+        raise InputError(f"The Dask scheduler at {name} has other certificates. {CERTIFICATES}") from None
     except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {redact(address)}. Check --scheduler.") from error
+        raise InputError(f"No Dask scheduler answers at {name}. Check --scheduler.") from error
     with client:
         yield client
 
