@@ -7,6 +7,7 @@ from dataclasses import asdict
 
 from .. import InputError
 from ..pipelines.config.words import redact
+from ..pipelines.lineage.upkeep import Unavailable
 from ..pipelines.run import Options, Summary
 from .server import HOST, local_server
 
@@ -25,17 +26,12 @@ def quieten() -> None:
 def connected(*, lasting: bool = False) -> Iterator[tuple[str, Callable[[], None]]]:
     """Use the user's Prefect server, or else start one. Yields as `local_server` does."""
     quieten()
-    from prefect import get_client
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
     if url := get_current_settings().api.url:
-        with get_client(sync_client=True) as client:
-            if client.api_healthcheck() is not None:
-                raise InputError(
-                    f"No Prefect server answers at {redact(url)}. Start it, or unset PREFECT_API_URL."
-                )
+        _require_server(redact(url))
         yield url, lambda: None
         return
     direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
@@ -46,6 +42,25 @@ def connected(*, lasting: bool = False) -> Iterator[tuple[str, Callable[[], None
         finally:
             for worker in (APILogWorker, EventsWorker):  # or they would call on a server that has gone
                 worker.drain_all(timeout=DRAIN_SECONDS)
+
+
+def _require_server(name: str) -> None:
+    """Asks for a record, since a server tells its health to anyone."""
+    import httpx
+    from prefect import get_client
+
+    try:
+        with get_client(sync_client=True) as client:
+            client.read_flows(limit=1)
+    except (httpx.HTTPError, ValueError) as error:  # the latter, if the answer is a web page
+        if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in (401, 403):
+            raise InputError(
+                f"The Prefect server at {name} refuses the login. Set PREFECT_API_AUTH_STRING to its "
+                "user:password, or PREFECT_API_KEY for Prefect Cloud."
+            ) from None
+        raise Unavailable(
+            f"No Prefect server answers at {name}. Start it, or unset PREFECT_API_URL."
+        ) from None
 
 
 def launch(name: str, config: str, options: Options) -> Summary:

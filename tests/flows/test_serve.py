@@ -5,22 +5,13 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from types import SimpleNamespace
 
 import httpx
 import psutil
 import pytest
 from desk import Desk
-from support import COMMAND, spawn
-
-
-def until(condition, seconds=400):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.25)
-    return found
+from support import COMMAND, spawn, until
 
 
 def start(*arguments, **environment):
