@@ -1,5 +1,6 @@
 """Finding raw files, and telling whether they have changed."""
 
+import fnmatch
 import glob
 import hashlib
 import io
@@ -25,7 +26,7 @@ BLOCK_BYTES = 2**23
 ZARR_MARKS = ("zarr.json", ".zgroup")
 # What {date} captures, the surest first: in "BTC-USD-2024-01-02" it must not be "USD-2024-01-02".
 _DATES = (r"\d{4}(?:[-_.]?\d\d){2}", r"\d{4}(?:[-_.]?\d\d)?", r"\d[^/]*?", "[^/]+?")
-_TOKENS = re.compile(r"(\{series\}|\{date\}|\*\*/|\*|\?|\[[^\]/]+\])")
+_TOKENS = re.compile(r"(\{series\}|\{date\}|\*\*/|\*|\?|\[(?>!?\]?)[^\]/]*\])")
 
 
 @dataclass(frozen=True, repr=False)
@@ -154,10 +155,10 @@ def _matcher(pattern: str, date: str) -> re.Pattern[str]:
             parts.append("(?P=series)" if token in seen else "(?P<series>[^/]+?)")
         elif token == "{date}":
             parts.append("(?P=date)" if token in seen else f"(?P<date>{date})")
+        elif token.startswith("["):
+            parts.append(re.sub(r"\\[Zz]$", "", fnmatch.translate(token)))
         else:
-            parts.append(
-                {"**/": "(?:.*/)?", "*": "[^/]*?", "?": "[^/]"}.get(token, token.replace("[!", "[^"))
-            )
+            parts.append({"**/": "(?:.*/)?", "*": "[^/]*?", "?": "[^/]"}[token])
         seen.add(token)
     return re.compile("".join(parts))
 
@@ -205,16 +206,16 @@ def find_files(patterns: Sequence[str | RawFile], folder: Path) -> list[RawFile]
         if isinstance(pattern, RawFile):
             files[pattern.name] = pattern
             continue
+        if "\0" in pattern:
+            raise InputError(f"{redact(pattern)!r} can be no path. Mend files under [source].")
         pattern = os.path.expanduser(pattern.removeprefix("file://")).rstrip("/")
-        matchers = [
-            _matcher(unquote(redact(pattern)) if is_web(pattern) else redact(pattern), date)
-            for date in _DATES
-        ]
+        shown = unquote(redact(pattern)) if is_web(pattern) else redact(pattern)
+        matchers = [_matcher(shown, date) for date in _DATES if "{series}" in shown or "{date}" in shown]
         for url, name, info in _expand(pattern, folder):
             if name != pattern and is_unfinished(name):
                 continue
             match = next(filter(None, (each.fullmatch(name) for each in matchers)), None)
-            if match or "{" not in pattern or url == pattern:
+            if match or not matchers or pattern in (name, url):
                 is_folder = bool(info) and info["type"] == "directory"
                 state = _folder_state(url) if is_folder else _state(url, info)
                 captured: dict[str, Any] = match.groupdict() if match else {}

@@ -90,6 +90,7 @@ class Text:
         raw = raw if hasattr(raw, "peek") else joined(iter(partial(raw.read, 2**20), b""))
         start: bytes = raw.peek(4096)  # pyright: ignore
         wide = _wide_encoding(start)
+        start = start.decode(wide, "ignore").encode() if wide else start  # where a letter may hold any byte
         returns = b"\r\r\n" in start or start.count(b"\r") > 2 * start.count(b"\n")
         if not wide and not returns:
             return raw

@@ -1,0 +1,41 @@
+"""The fuzzer's targets on a few seeded inputs, and what it has found."""
+
+import random
+
+import pytest
+from fuzzing import TARGETS, Draw
+from reading import read
+
+from curvepanel import InputError
+from curvepanel.storage.files import find_files
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_target(name, tmp_path):
+    for seed in range(20):
+        (folder := tmp_path / str(seed)).mkdir()
+        TARGETS[name](Draw(random.Random(seed).randbytes(200)), folder)
+
+
+def test_a_letter_that_holds_the_byte_of_a_line_feed(tmp_path):
+    text = "name,time,close\r上上,2024-03-13,1\r上上,2024-03-14,2"
+    assert read(tmp_path / "a.csv", text.encode("utf-16")).values == [1, 2]
+
+
+def test_rows_above_an_early_second_header_are_not_taken_for_titles(tmp_path):
+    text = "time,close\n2024-03-13,1.5\n2024-03-14,2.5\nclose,time\n3.5,2024-03-15\n4.5,2024-03-16\n"
+    assert read(tmp_path / "a.csv", text).values == [1.5, 2.5, 3.5, 4.5]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("pattern", "series"), [("{series}[[]{].csv", ["A"]), ("{series}[9-0]*", []), ("{series}[!]*", [])]
+)
+def test_brackets_mean_what_they_do_to_glob(pattern, series, tmp_path):
+    (tmp_path / "A[{].csv").touch()
+    assert [each.series for each in find_files([pattern], tmp_path)] == series
+
+
+def test_a_pattern_with_a_null_is_refused(tmp_path):
+    with pytest.raises(InputError, match="can be no path"):
+        find_files(["a\0/*.csv"], tmp_path)
