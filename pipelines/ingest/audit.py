@@ -85,7 +85,7 @@ def _orders(clues: Clues, grid: Grid) -> list[str]:
             "The values only rise through each day, so they seem to be a running total, which must not be "
             'summed. Name the column of sizes as the value, or set reduce = "last" for the total so far.'
         )
-    if grid.step and clues.orders["nights first"] > half:
+    if grid.step and not grid.trading_day and clues.orders["nights first"] > half:
         findings.append(
             "Each date's evening comes before its morning in the files, so a night session seems to be dated "
             "by its trading day, and now follows the day that it preceded. Under [curves], set "
