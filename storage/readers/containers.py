@@ -4,7 +4,9 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import re
+import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -18,18 +20,28 @@ from ... import InputError
 from ..files import RawFile
 
 MOST_EXPANSION = 300
+DEEPEST = 3  # archives within one another
 FREE_BYTES = 2**28  # an archive may always grow to this
-_DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, lzma.LZMAError, zstandard.ZstdError)
+_DAMAGE = (
+    EOFError,
+    zlib.error,
+    gzip.BadGzipFile,
+    zipfile.BadZipFile,
+    lzma.LZMAError,
+    zstandard.ZstdError,
+    tarfile.TarError,
+)
 _PACKED = (".gz", ".zst", ".bz2", ".xz", ".zip", ".parquet", ".xlsx")
 _NO_DATA = re.compile(r"(^|/)(__MACOSX/|\.|readme|licen[cs]e|checksum)|\.(pdf|md|html?|docx?)$|/$", re.I)
 _SUFFIXES = re.compile(
-    r"(\.(csv|tsv|tab|psv|txt|dat|jsonl?|ndjson|parquet|pq|arrow|feather|xls[xmb]?|ods|nc4?|zarr))?"
+    r"(\.(csv|tsv|tab|psv|txt|dat|jsonl?|ndjson|parquet|pq|arrow|arrows|feather|ipc|xls[xmb]?|ods|nc4?|zarr|tar|tgz))?"
     r"(\.(gz|zstd?|bz2|xz|zip))?$",
     re.I,
 )
 _KINDS = {
     b"PAR1": "parquet",
     b"ARROW1": "arrow",
+    b"\xff\xff\xff\xff": "stream",
     b"\xd0\xcf\x11\xe0": "excel",
     b"\x89HDF": "netcdf",
     b"CDF\x01": "netcdf",
@@ -45,6 +57,7 @@ class Member(NamedTuple):
     kind: str
     open: Callable[[], AbstractContextManager[IO[bytes]]]
     path: str | None = None  # where it lies on this disk, unpacked
+    depth: int = 0  # the archives that it lies in, beside the file itself
 
 
 def stem(name: str) -> str:
@@ -136,17 +149,20 @@ def _guarded(blocks: Iterator[bytes], place: str, packed: int) -> Iterator[bytes
 
 def _start(stream: IO[bytes]) -> bytes:
     if not stream.seekable():
-        return stream.peek(8)[:8]  # pyright: ignore
-    start = stream.read(8)
+        return stream.peek(512)[:512]  # pyright: ignore
+    start = stream.read(512)
     stream.seek(0)
     return start
 
 
 @contextmanager
-def _unpacked(file: RawFile, inner: str | None, place: str) -> Iterator[IO[bytes]]:
+def _unpacked(file: RawFile, inner: str | tarfile.TarInfo | None, place: str) -> Iterator[IO[bytes]]:
     with ExitStack() as stack:
         stream = stack.enter_context(file.open())
-        if inner is not None:
+        if isinstance(inner, tarfile.TarInfo):
+            entry = stack.enter_context(tarfile.open(fileobj=stream)).extractfile(inner)
+            stream = joined(_guarded(_blocks(entry), place, file.size))
+        elif inner is not None:
             try:
                 entry = stack.enter_context(stack.enter_context(zipfile.ZipFile(stream)).open(inner))
             except (RuntimeError, zipfile.BadZipFile) as error:  # a password, or an unknown method
@@ -159,16 +175,48 @@ def _unpacked(file: RawFile, inner: str | None, place: str) -> Iterator[IO[bytes
         yield stream
 
 
-def _member(file: RawFile, inner: str | None = None, several: bool = False) -> Member:
-    place = f"{file.name} ({inner})" if several else file.name
+def _member(file: RawFile, inner: str | tarfile.TarInfo | None = None, part: str = "") -> Member:
+    place = f"{file.name} ({getattr(inner, 'name', inner)})" if part else file.name
     with _unpacked(file, inner, place) as stream:
         start, plain = _start(stream), stream.seekable()
     if plain and len(start) < 8 and file.name.lower().endswith(_PACKED):
         raise _damaged(place, f"it has {len(start)} bytes")
     kind = next((kind for mark, kind in _KINDS.items() if start.startswith(mark)), "text")
-    kind = "excel" if kind == "zip" and not plain else kind
+    kind = "tar" if start[257:262] == b"ustar" and b"\0" in start[:257] else kind
     path = file.url if plain and "://" not in file.url else None
-    return Member(place, stem(inner or "") * several, kind, partial(_unpacked, file, inner, place), path)
+    return Member(place, part, kind, partial(_unpacked, file, inner, place), path)
+
+
+def _parts(names: list[str]) -> list[str]:
+    """What tells the files of an archive apart: their names, or else their folders unless those are dates."""
+    stems, folders = list(map(stem, names)), [name.rpartition("/")[0].rpartition("/")[2] for name in names]
+    if len(names) < 2:
+        return [""] * len(names)
+    dated = any(re.search(r"(?<!\d)(19|20)\d\d", each) for each in folders)
+    apart = len(set(stems)) == 1 and len(set(folders)) == len(names) and all(folders) and not dated
+    return folders if apart and not all(each.isdecimal() and len(each) < 3 for each in folders) else stems
+
+
+def inner_members(archive: Member, path: str) -> list[Member]:
+    """The data files of a tar archive, or of a zip archive that was packed itself, now at `path`."""
+    if archive.depth == DEEPEST:
+        raise InputError(
+            f"{archive.place} lies within {DEEPEST} archives, which is the limit. Unpack it first."
+        )
+    file = RawFile(path, archive.place, os.path.getsize(path), "", 0.0)
+    if archive.kind == "zip":
+        found = members(file)
+    else:
+        try:
+            with tarfile.open(path) as opened:
+                entries = {each.name.removeprefix("./"): each for each in opened if each.isfile()}
+                if opened.offset + tarfile.BLOCKSIZE > file.size:
+                    raise tarfile.ReadError("it lacks its end")
+        except tarfile.TarError as error:
+            raise _damaged(archive.place, error) from None
+        names = sorted(name for name in entries if not _NO_DATA.search(name))
+        found = [_member(file, entries[name], part) for name, part in zip(names, _parts(names), strict=True)]
+    return [each._replace(part=each.part or archive.part, depth=archive.depth + 1) for each in found]
 
 
 def members(file: RawFile) -> list[Member]:
@@ -176,6 +224,9 @@ def members(file: RawFile) -> list[Member]:
     whole = _member(file)
     if whole.kind != "zip":
         return [whole]
+    with whole.open() as stream:
+        if not stream.seekable():  # it is compressed in its turn
+            return [whole]
     try:
         with file.open() as stream, zipfile.ZipFile(stream) as archive:
             sizes = {entry.filename: entry.file_size for entry in archive.infolist()}
@@ -185,4 +236,4 @@ def members(file: RawFile) -> list[Member]:
     if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(sizes):
         return [whole._replace(kind="excel")]
     names = sorted(name for name in sizes if not _NO_DATA.search(name))
-    return [_member(file, name, len(names) > 1) for name in names]
+    return [_member(file, name, part) for name, part in zip(names, _parts(names), strict=True)]

@@ -1,6 +1,8 @@
 """Labelled arrays, from NetCDF, Zarr or Python, as long tables."""
 
+import re
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -23,7 +25,7 @@ def _variable(cube: xr.Dataset, source: Source, place: str) -> xr.DataArray:
             "stations and one for time, or as a table."
         )
     names = [str(name) for name in cube.data_vars]
-    if source.value is not None:
+    if source.value not in (None, "value") or source.value in names:
         if source.value not in names:
             raise InputError(
                 f'{place} has no variable "{source.value}". {suggest(str(source.value), names)} '
@@ -40,10 +42,24 @@ def _variable(cube: xr.Dataset, source: Source, place: str) -> xr.DataArray:
     return cube[(usual or names)[0]]
 
 
+def _by_place(array: xr.DataArray) -> tuple[xr.DataArray, str | None]:
+    """A map's cells as series, named by latitude and longitude as in "52.5 13.25"."""
+    dims = [
+        dim for name in ("lat", "lon") for dim in array.dims if re.fullmatch(rf"{name}(g?itude)?", str(dim))
+    ]
+    if len(dims) != 2:
+        return array, None
+    names = [" ".join(f"{each:g}" for each in cell) for cell in product(*(array[dim].values for dim in dims))]
+    return array.drop_vars(dims, errors="ignore").stack(cell=dims, create_index=False).assign_coords(
+        cell=names
+    ), "cell"
+
+
 def _roles(array: xr.DataArray, source: Source, named: Any, place: str) -> dict[str, str]:
     """The dimension of each role: as set, or by its name, or by the type of its labels, or in order."""
     dims, roles = [str(dim) for dim in array.dims], {}
     given = {role: getattr(source, role) for role in ("time", "series", "point")}
+    given = {role: None if name == role and name not in dims else name for role, name in given.items()}
     if named is not None and given["series"] not in dims and named not in given.values():
         given["series"] = named
     for role, name in given.items():
@@ -88,6 +104,8 @@ def cube_frames(
     array = cube if isinstance(cube, xr.DataArray) else _variable(cube, source, place)
     whole = cube.coords.to_dataset() if isinstance(cube, xr.DataArray) else cube
     variable, (array, named) = array, labelled(whole, array, source.series, place)
+    if named is None and source.point is None and source.series in (None, "series"):
+        array, named = _by_place(array)
     roles = _roles(array, source, named, place)
     array = array.squeeze([dim for dim in array.dims if dim not in roles.values()]).transpose(*roles.values())
     labels = {str(getattr(source, role) or role): _labels(array[dim], place) for role, dim in roles.items()}

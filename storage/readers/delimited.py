@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from ... import InputError
+from .aligned import Spans, column_spans, lined_up
 from .headings import fit_header, moved_columns, new_headers, under_first_header
 from .layout import find_layout, fitted
 from .source import Source
@@ -32,6 +33,7 @@ class Dialect:
     skip: int  # lines above the data
     loose: bool  # rows leave out their empty last cells
     open_ended: bool  # the last column is often empty, so a separator after a filled one is no stray one
+    spans: Spans  # where each column lies on the line, if spaces line them up
 
 
 def _split(line: str, separator: str, strict: bool = False) -> list[str]:
@@ -91,9 +93,8 @@ def delimited_table(text: Text, source: Source, batch_bytes: int) -> Table | Non
     header = source.header
     if header and header is not True:
         header = max(1, sum(start < header for start in starts))
-    layout = find_layout(list(rows), header, source.columns is not None)
-    if (count := under_first_header(list(rows), layout)) < len(rows):
-        layout = find_layout(list(rows := rows[:count]), header, source.columns is not None)
+    rows = under_first_header(list(rows)) if header is None or header is True else list(rows)
+    layout = find_layout(rows, header, source.columns is not None)
     body = [row for row in rows[layout.start :] if any(row)]
     headed = separator != " " and sum(map(any, rows)) <= max(len(layout.headers), 1) + 4
     if layout.width < 2 or not (body or headed):
@@ -104,13 +105,17 @@ def delimited_table(text: Text, source: Source, batch_bytes: int) -> Table | Non
     if not body:
         return None
     if source.header is not False:
-        layout, notes = fit_header(list(rows), layout, separator, place)
+        layout, notes = fit_header(rows, layout, separator, place)
         text.notes += notes
     short = sum(1 < len(row) < layout.width for row in body)
+    spans = column_spans(decoded[starts[layout.start] :], layout.width) if separator == " " else ()
     open_ended = 2 * sum(row[layout.width - 1 :] == [""] for row in body) > len(body)
     dialect = Dialect(
-        separator, layout.width, starts[layout.start], short > max(2, len(body) // 10), open_ended
+        separator, layout.width, starts[layout.start], short > max(2, len(body) // 10), open_ended, spans
     )
+    if spans:
+        lines_of = zip(starts[layout.start :], rows[layout.start :], strict=False)
+        body = [lined_up(decoded[start], spans) or row for start, row in lines_of if any(row)]
     sample = [fitted(row, layout.width) for row in body[:SAMPLE_ROWS]]
     batches = partial(_batches, text, dialect, layout.headers, batch_bytes)
     return Table(place, layout.headers, sample, batches, text.member.part, separator, notes=text.notes)
@@ -152,7 +157,7 @@ def _batches(
                 text.notes.append(
                     f'The first header lacks "{added[0]}" of line {line}, so that was not read.'
                 )
-            dialect = replace(first, width=max(len(cells), max(places) + 1), open_ended=False)
+            dialect = replace(first, width=max(len(cells), max(places) + 1), open_ended=False, spans=())
             empty = pl.DataFrame(schema={str(column): pl.String for column in columns})
             yield Batch(empty, [], [(line, headers[-1])])  # to be counted as a repeated header
             start, line = end, line + 1
@@ -233,7 +238,10 @@ def _mended(data: bytes, line: int, dialect: Dialect, columns: Sequence[int]) ->
 
 def _careful(data: bytes, line: int, dialect: Dialect, columns: Sequence[int]) -> Batch:
     rows, lines, ragged = [], [], []
-    for index, cells in _records(data.decode().strip("\x1a\0").split("\n"), dialect.separator):
+    text = data.decode().strip("\x1a\0").split("\n")
+    for index, cells in _records(text, dialect.separator):
+        if dialect.spans and 1 < len(cells) < dialect.width:
+            cells = lined_up(text[index], dialect.spans) or cells
         long = len(cells) > dialect.width and any(cells[dialect.width - dialect.open_ended :])
         if long or (len(cells) < dialect.width and not dialect.loose and any(cells)):
             ragged.append((line + index, cells))

@@ -10,19 +10,17 @@ from .lookup import plain_name
 TIMES = ("stamp", "date", "clock")
 
 
-def _top(rows: list[list[str]], layout: Layout) -> list[str]:
-    """The row above the data."""
-    return next((row for row in reversed(rows[: layout.start]) if any(row)), [])
-
-
-def under_first_header(rows: list[list[str]], layout: Layout) -> int:
-    """How many of the rows come before a second, longer header."""
-    top = _top(rows, layout)
-    name = next((cell for cell in top if cell_kind(cell) == "text"), None)
-    for at, row in enumerate(rows[layout.start :], layout.start):
-        if len(row) > len(top) and name in row and not any(cell_kind(cell) in TIMES for cell in row):
-            return at
-    return len(rows)
+def under_first_header(rows: list[list[str]]) -> list[list[str]]:
+    """The rows above any header that names the columns anew. Only these show the first one's layout."""
+    names, header, data = set[str](), [], False
+    for at, row in enumerate(rows):
+        if any(cell[:1].isdigit() for cell in row):
+            data = True
+        elif data and row != header and len(names.intersection(filter(None, row))) > max(1, len(header) / 2):
+            return rows[:at]
+        elif len(row) > len(header) and not (data and len(header) > 2):
+            names, header, data = set(row), row, False
+    return rows
 
 
 def _split_number(rows: list[list[str]]) -> str:
@@ -34,13 +32,28 @@ def _split_number(rows: list[list[str]]) -> str:
     return found[0][0] if found[0] and all(found) else ""
 
 
+def _with_clock(top: list[str], row: list[str], layout: Layout) -> Layout:
+    """Where spaces part the cells, a stamp is two under one name. Row numbers before it may have none."""
+    kinds = list(map(cell_kind, row[:3]))
+    date = next((at for at in (0, 1) if kinds[at : at + 2] == ["date", "clock"]), None)
+    unnamed = len(row) - 1 - len(top)
+    if date is None or unnamed not in (0, date) or not TIME_WORDS.fullmatch(top[date - unnamed]):
+        return layout
+    names = [""] * unnamed + top
+    if date + 1 < len(names) and TIME_WORDS.fullmatch(names[date + 1]):
+        return layout
+    return layout._replace(headers=[[*names[: date + 1], "", *names[date + 1 :]]])
+
+
 def fit_header(rows: list[list[str]], layout: Layout, separator: str, place: str) -> tuple[Layout, list[str]]:
     """The layout, and a note if rows are longer than their header. Numbers cut in two are refused."""
-    top = _top(rows, layout)
+    top = next((row for row in reversed(rows[: layout.start]) if any(row)), [])
     named = len(top) - next((at for at, cell in enumerate(reversed(top)) if cell), 0)
     longer = [row for row in rows[layout.start :] if any(row[named:]) and len(row) == layout.width]
-    if named < 2 or not longer or separator == " " or len(layout.headers) > 1:
+    if named < 2 or not longer or len(layout.headers) > 1:
         return layout, []
+    if separator == " ":
+        return _with_clock(top, longer[0], layout), []
     aligned = any(
         TIME_WORDS.fullmatch(name) and cell_kind(cell) in TIMES
         for name, cell in zip(top, longer[0], strict=False)

@@ -14,6 +14,7 @@ MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "..", "...", ":", "?", "na", "n/a", "n.a.", "nd", "nan", "nat"}
     | {"null", "none", "nil", "missing", "\\n", "<na>", "#n/a", "#n/a n/a", "#na", "#nv", "#div/0!"}
     | {"#value!", "#ref!", "#num!", "#null!", "#name?", "inf", "-inf", "+inf", "infinity", "-infinity"}
+    | {"n/e", "n/d", "n.d.", "n.v.", "k.a.", "#n/d", "#н/д", "－"}
 )
 _CODES = (
     "AED ARS AUD BDT BGN BRL CAD CHF CLP CNH CNY COP CZK DKK EGP EUR GBP GBX GBp HKD HUF IDR ILS INR ISK "
@@ -68,6 +69,11 @@ def _tidy(text: pl.Series, decimal: str) -> pl.Series:
     cell = cell.str.replace(r"^\((.*)\)$|^(.*\d)-$", "-$1$2")
     for letter, power in (("K", 3), ("M", 6), ("B", 9)):  # with decimals, since 3M is a maturity
         cell = cell.str.replace(rf"([{decimal}]\d\d){letter}$", f"${{1}}e{power}")
+    ticks = text.filter(text.str.contains("'", literal=True))
+    if ticks.n_unique() > 5 and ticks.str.contains(r"^1?\d\d'([0-2]\d|3[01])[0257]$").all():
+        cell = pl.when(~cell.str.contains("'", literal=True)).then(
+            cell
+        )  # 110'165 is a bond's price, in 32nds
     grouped = cell.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}}([{decimal}]\d*)?$")
     cell = pl.when(grouped).then(cell.str.replace_all(group, "")).when(~cell.str.contains(group)).then(cell)
     return (

@@ -30,6 +30,8 @@ def read_footer(path: str, kind: str) -> tuple[int, bytes]:
     """Where a file's footer begins, and the footer, which holds the schema."""
     mark = 4 if kind == "parquet" else 6
     with open(path, "rb") as stream:
+        if kind == "stream":  # which begins with its schema
+            return 8, stream.read(min(2**24, int.from_bytes(stream.read(8)[4:], "little")))
         end = stream.seek(-mark - 4, os.SEEK_END)
         length = int.from_bytes(stream.read(4), "little")
         return (stream.seek(end - length), stream.read(length)) if length < end else (0, b"")

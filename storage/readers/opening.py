@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ..files import RawFile, at_hand
-from .containers import Member, members
+from .containers import Member, inner_members, members
 from .cubes import cube_tables
 from .delimited import delimited_table
 from .records import is_json, json_table
@@ -24,14 +24,18 @@ def open_tables(file: RawFile, source: Source, batch_bytes: int) -> Iterator[Tab
 
 
 def _member_tables(member: Member, source: Source, batch_bytes: int) -> Iterator[Table]:
-    if member.kind in ("parquet", "arrow"):
+    if member.kind in ("zip", "tar"):
+        with on_disk(member) as path:
+            for inner in inner_members(member, path):
+                yield from _member_tables(inner, source, batch_bytes)
+    elif member.kind in ("parquet", "arrow", "stream"):
         yield from columnar_tables(member, source, batch_bytes)
     elif member.kind == "excel":
         yield from excel_tables(member, source, batch_bytes)
     elif member.kind == "netcdf":
         with on_disk(member) as path:
             yield from cube_tables(path, member.place, "netcdf", source, batch_bytes)
-    elif is_json((text := Text(member, source.encoding)).head):
-        yield json_table(text, batch_bytes)
-    elif table := delimited_table(text, source, batch_bytes):
-        yield table
+    else:
+        text = Text(member, source.encoding)
+        if table := (json_table if is_json(text.head) else delimited_table)(text, source, batch_bytes):
+            yield table

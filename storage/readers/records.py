@@ -1,5 +1,7 @@
 """Records in JSON."""
 
+import csv
+import io
 import json
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -8,6 +10,9 @@ from typing import Any
 import polars as pl
 
 from ... import InputError
+from .delimited import delimited_table
+from .documents import document_rows
+from .source import Source
 from .table import SAMPLE_ROWS, Batch, Table, check_width
 from .text import Text
 from .typed import sample_of
@@ -30,26 +35,34 @@ def _records_frame(records: list[dict[str, Any]], names: list[str]) -> pl.DataFr
     )
 
 
-def _as_lines(array: bytes) -> bytes:
-    try:
-        return "\n".join(map(json.dumps, json.loads(array))).encode()
-    except (ValueError, RecursionError):
-        return b""
+def _is_document(head: bytes) -> bool:
+    """Whether the text is one value, as against a record on each line."""
+    records = list(filter(None, map(_record, head.split(b"\n", 20)[:20])))
+    nested = any(isinstance(each, list | dict) for record in records for each in record.values())
+    alone = len(records) == 1 and (nested or not head.lstrip().startswith(b'{"'))
+    return head.lstrip().startswith(b"[") or not records or alone
 
 
 def is_json(head: bytes) -> bool:
     return bool(re.match(rb'\s*(\[\s*[{\[]|((#|//|```).*\s*)?\{\s*")', head))
 
 
-def json_table(text: Text, batch_bytes: int) -> Table:
-    """An object on each line, or one array of them. The columns are the keys of the first ones."""
-    if text.head.lstrip().startswith(b"["):
-        text.head, text.whole = _as_lines(b"".join(text.chunks(batch_bytes))), True
+def json_table(text: Text, source: Source, batch_bytes: int) -> Table | None:
+    """An object on each line, or a document that holds a table. Its first rows' keys are the columns."""
+    if _is_document(text.head):
+        rows, others = document_rows(b"".join(text.chunks(batch_bytes)))
+        text.notes += [f'Only the longest table in JSON was read, and not "{key}".' for key in others[:3]]
+        if rows and isinstance(rows[0], list):
+            csv.writer(lines := io.StringIO(), delimiter="\t").writerows(rows)
+            text.head, text.whole = lines.getvalue().encode(errors="replace"), True
+            return delimited_table(text, source, batch_bytes)
+        if rows or text.head.lstrip().startswith(b"["):
+            text.head, text.whole = "\n".join(map(json.dumps, rows)).encode(), True
     records = list(filter(None, map(_record, text.head.split(b"\n", 1000)[:1000])))
     names = list(dict.fromkeys(key for record in records for key in record))
     if len(names) < 2 or (len(records) == 1 and any(isinstance(each, list) for each in records[0].values())):
         raise InputError(
-            f"{text.member.place} is JSON, but no list of flat records. "
+            f"{text.member.place} is JSON, but holds no list of flat records. "
             "Save it with one object on each line, or as CSV."
         )
 

@@ -74,7 +74,10 @@ def columnar_tables(member: Member, source: Source, batch_bytes: int) -> Iterato
         with refusing(member.place, OSError):
             start, footer = read_footer(path, member.kind)
             path, offset = stack.enter_context(without_odd_offsets(path, start, footer))
-            scan = (pl.scan_parquet if member.kind == "parquet" else pl.scan_ipc)(path, glob=False)
+            if member.kind == "stream":
+                scan = pl.read_ipc_stream(path).lazy()
+            else:
+                scan = (pl.scan_parquet if member.kind == "parquet" else pl.scan_ipc)(path, glob=False)
             if offset:
                 scan = scan.with_columns(with_offset(pl.col(pl.Datetime(time_zone="UTC")), offset))
             int96 = set() if source.timezone else universal_columns(footer)
