@@ -7,8 +7,18 @@ from ..types import Array
 SIDE = 3  # the neighbours on either side that a value is held against
 CALM = 0.1  # of their median, within which all but one of them must lie
 APART = 0.02  # of a value: trades that share a stamp lie closer, and different series seldom do
+PAIRS = 200  # of neighbours, which show whether a line is restless
 NO_PRICE = (0, -1)
 CODES = (-99, -99.9, -99.99, -999, -999.9, -9999, -99999)
+
+
+def _restless(lines: Array) -> Array:
+    """The lines that most often move by more than calm values do, as a sample shows. They need no search."""
+    stride = lines.shape[1] // PAIRS + 1
+    before, after = lines[:, :-1:stride], lines[:, 1::stride]
+    pairs = (before > 0) & (after > 0)
+    moves = pairs & (np.abs(after - before) > CALM * before)
+    return moves.sum(axis=1) > np.maximum(10, pairs.sum(axis=1) / 2)
 
 
 def _level(values: Array, line: Array, at: Array, own: Array, *, skip: bool) -> Array:
@@ -37,7 +47,7 @@ def placeholders(lines: Array) -> Array:
     for row in np.flatnonzero(np.isin(lowest, CODES)):
         coded = lines[row] == lowest[row]
         found[row] = coded & ~(lines[row, ~coded] < lowest[row] / 2).any()
-    rows = np.flatnonzero(np.isin(lowest, NO_PRICE))
+    rows = np.flatnonzero(np.isin(lowest, NO_PRICE) & ~_restless(lines))
     lines = lines[rows]
     positive, low = np.flatnonzero(lines > 0), np.flatnonzero(lines <= 0)
     values, own = lines.ravel(), low // lines.shape[1]
@@ -54,7 +64,7 @@ def lone_values(lines: Array) -> tuple[Array, Array]:
 
     A line that leaps as often in other ways, as volumes and power prices do, has none.
     """
-    places = np.flatnonzero(lines > 0)
+    places = np.flatnonzero((lines > 0) & ~_restless(lines)[:, None])
     values, line = lines.ravel()[places], places // lines.shape[1]
     leaps = np.flatnonzero((values[1:] > 3 * values[:-1]) | (values[:-1] > 3 * values[1:]))
     leaps = leaps[line[leaps] == line[leaps + 1]]

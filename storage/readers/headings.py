@@ -78,7 +78,8 @@ def new_headers(
     anchors = {
         next((name for name in row if cell_kind(name) == "text"), max(row)).encode() for row in headers
     }
-    if not (anchors := {each for each in anchors if each and each in data}):
+    # One byte is sought ten times faster than a word, and rows seldom hold all of a header's letters.
+    if not (anchors := {each for each in anchors if each and all(map(data.__contains__, [*each, each]))}):
         return
     end = 0
     for found in re.finditer(rb"(?:%b)(?!\w)" % b"|".join(map(re.escape, anchors)), data):
