@@ -4,6 +4,8 @@ A path is (…, time, d), with any leading axes. Its first `fitted` periods give
 positions in it, of which none lies before the last fitted one. A forecast is (…, origin, horizon, d).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..linalg.eigen import eigenpairs
@@ -70,11 +72,13 @@ def by_components(path: Array, fitted: int, origins: Array, horizon: int) -> Arr
     return by_var(scores[:, :rank], fitted, origins, horizon, order) @ vectors[:, :rank].T
 
 
-def by_own_components(curves: Array, fitted: int, origins: Array, horizon: int) -> Array:
-    """Each of the (time, factor, basis) factor curves by its own functional autoregression."""
+def by_own_components(
+    curves: Array, fitted: int, origins: Array, horizon: int, rule: Callable[..., Array] = by_components
+) -> Array:
+    """Each (time, factor, basis) factor curve by its own functional autoregression, or other `rule`."""
     ahead = np.zeros((len(origins), horizon, *curves.shape[1:]))
     for factor in range(curves.shape[1]):
-        ahead[:, :, factor] = by_components(curves[:, factor], fitted, origins, horizon)
+        ahead[:, :, factor] = rule(curves[:, factor], fitted, origins, horizon)
     return ahead
 
 
