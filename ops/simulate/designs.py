@@ -49,9 +49,11 @@ def guo(
         white = strength * random.normal(size=(periods, 1, size)) * (np.arange(size) < 4)
         loadings, factors = np.hstack([loadings, np.ones((series, 1))]), np.hstack([factors, white])
     coefficients, noise = loadings @ factors, random.normal(size=(periods, series, NOISY_FUNCTIONS))
-    if scenario == 4:
+    if scenario >= 4:
         noise[0] /= np.sqrt(0.75)
         noise = _autoregress(noise, 0.5)
+    if scenario == 5:
+        noise = toeplitz(0.5 ** np.arange(series)) @ noise
     noise *= 0.5 ** np.arange(2, NOISY_FUNCTIONS + 2)
     if scenario == 2:
         noise *= random.integers(1, 11, (series, 1)) / 5

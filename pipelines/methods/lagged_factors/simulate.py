@@ -20,7 +20,7 @@ def simulate_functional_factors(
     periods: Count = 100,
     series: Count = 100,
     rank: Count = 4,
-    scenario: Literal[1, 2, 3, 4] = 1,
+    scenario: Literal[1, 2, 3, 4, 5] = 1,
     strength: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 1.0,
     weakness: Annotated[float, Field(ge=0, le=1)] = 0.0,
     sparse: Literal["row", "column"] | None = None,
@@ -34,9 +34,9 @@ def simulate_functional_factors(
         The size of the panel.
     rank : int
         The number of factor curves, 6 at most.
-    scenario : {1, 2, 3, 4}
-        The noise of 1 is white; of 2, unequal in variance; of 4, autocorrelated. Scenario 3 adds to `rank` a
-        white factor on which every series loads.
+    scenario : {1, 2, 3, 4, 5}
+        The noise of 1 is white; of 2, unequal in variance; of 4, autocorrelated; of 5, also correlated
+        between neighbouring series. Scenario 3 adds to `rank` a white factor on which every series loads.
     strength : float
         The paper's κ₀, which scales the factors, or in scenario 3 its κ₁, which scales the added one.
     weakness : float

@@ -39,6 +39,11 @@ def test_the_noises():
     )
 
 
+def test_scenario_5_mixes_the_noises_of_scenario_4():
+    apart, mixed = (noise_of(cp.simulate_functional_factors(series=9, scenario=each)) for each in (4, 5))
+    assert_allclose(mixed, 0.5 ** np.abs(np.subtract.outer(range(9), range(9))) @ apart, atol=1e-12)
+
+
 def test_scenario_3_adds_a_white_factor():
     truth = cp.simulate_functional_factors(periods=1000, series=8, scenario=3, strength=3)
     assert truth["rank"] == 5
