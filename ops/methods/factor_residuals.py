@@ -1,58 +1,70 @@
-"""White-noise tests of what orthonormal loadings and their factors leave of each series."""
+"""What a factor model leaves of each series, in (time, series, basis) blocks that are zero at their holes.
 
-from collections.abc import Iterator
+Loadings are (series, factor) for (time, factor, basis) factor curves, or (series, basis, factor) for
+(time, factor) scalars. `present` is (series, time).
+"""
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..linalg import operators
-from ..stats.portmanteau import lagged_sums, portmanteau, portmanteau_of_sums
+from ..linalg.operators import project, score, stacked
 from ..types import Array
 
 ROUNDING = 1e-18  # of a series' sum of squares: a smaller residual is not tested
 BATCH_VALUES = 2**18
+Test = Callable[[Array, Array], Array]  # p-values, from (series, time, basis) residuals and `present`
 
 
-def _batches(block: Array, loadings: Array, factors: Array) -> Iterator[tuple[Array, Array]]:
-    """A few series at a time: their (series, time, basis) residuals, and their own sums of squares."""
-    step = max(1, BATCH_VALUES // block[:, 0].size)
-    by_factor = np.ascontiguousarray(factors.swapaxes(0, 1))
-    for start in range(0, len(loadings), step):
-        part = block[:, start : start + step].transpose(1, 0, 2).copy()
-        weights = loadings[start : start + step]
+def p_values(
+    block: Array, present: Array, loadings: Array | None = None, *, factors: Array, test: Test
+) -> Array:
+    """NaN where nothing is left. Without `loadings`, each series is regressed on the factors."""
+    found, by_factor = [], np.ascontiguousarray(factors.swapaxes(0, 1))
+    for cut, part in _batches(block):
         squares = _squares(part)
-        part -= np.tensordot(weights, by_factor, 1) if loadings.ndim == 2 else factors @ weights.mT
-        yield part, squares
-
-
-def p_values(block: Array, loadings: Array, factors: Array, lags: int) -> Array:
-    """Of each series in a (time, series, basis) block; NaN where nothing is left."""
-    found = []
-    for part, squares in _batches(block, loadings, factors):
-        found.append(np.where(_testable(_squares(part), squares), portmanteau(part, lags), np.nan))
+        if loadings is None:
+            part -= _regressed(part, present[cut], factors) * present[cut, :, None]
+        else:
+            part -= (
+                np.tensordot(loadings[cut], by_factor, 1)
+                if loadings.ndim == 2
+                else factors @ loadings[cut].mT
+            )
+        testable = (_squares(part) > ROUNDING * squares) & (squares > 0)
+        found.append(np.where(testable, test(part, present[cut]), np.nan))
     return np.concatenate(found)
 
 
-def residual_sums(block: Array, overlap: int, loadings: Array, lags: int) -> Array:
-    """(series, lag, ·): the residuals' products and sums of norms, and the curves' own squares."""
-    factors = (operators.project if loadings.ndim == 2 else operators.score)(block, loadings)
-    packed = []
-    for part, squares in _batches(block, loadings, factors):
-        products, sums = lagged_sums(part, lags, overlap)
-        squares = np.broadcast_to(squares[:, None, None], (*sums.shape[:2], 1))
-        packed.append(np.concatenate([products.reshape(*sums.shape[:2], -1), sums, squares], axis=2))
-    return np.concatenate(packed)
+def missed_factors(block: Array, present: Array, weights: Array, factors: Array) -> Array:
+    """What the holes would add to the factors W'Y, if each held its series' regression on `factors`."""
+    total = np.zeros_like(factors)
+    for cut, part in _batches(block):
+        if not present[cut].all():
+            fills = _regressed(part, present[cut], factors) * ~present[cut, :, None]
+            total += (project if weights.ndim == 2 else score)(fills.swapaxes(0, 1), weights[cut])
+    return total
 
 
-def p_values_of_sums(packed: Array, periods: int, size: int) -> Array:
-    """The same p-values from `residual_sums` added over slabs of periods."""
-    products, sums = packed[..., :-4].reshape(len(packed), -1, size, size), packed[..., -4:-1]
-    left = np.einsum("jbb->j", products[:, 0])
-    return np.where(_testable(left, packed[:, 0, -1]), portmanteau_of_sums(products, sums, periods), np.nan)
+def _regressed(part: Array, present: Array, factors: Array) -> Array:
+    """Fitted values for all periods, from least squares with a mean on those that are present."""
+    curves, counts = np.atleast_3d(factors), present.sum(axis=1)[:, None, None]
+    means = np.tensordot(present, curves, 1) / counts
+    products = np.tensordot(present, curves @ curves.mT, 1) - counts * means @ means.mT
+    inverse = np.linalg.pinv(products, rtol=1e-12, hermitian=True)
+    if factors.ndim == 2:
+        return (factors - means.mT) @ (inverse @ (factors.T @ part))
+    by_factor = stacked(factors.swapaxes(0, 1))
+    slopes = (stacked(part) @ by_factor.T)[:, None] @ inverse
+    return (slopes[:, 0] @ by_factor).reshape(part.shape) - slopes @ means
 
 
-def _testable(left: Array, squares: Array) -> Array:
-    return (left > ROUNDING * squares) & (squares > 0)
+def _batches(block: Array) -> Iterator[tuple[slice, Array]]:
+    """A few series at a time, as (series, time, basis) copies."""
+    step = max(1, BATCH_VALUES // block[:, 0].size)
+    for start in range(0, block.shape[1], step):
+        yield slice(start, start + step), block[:, start : start + step].transpose(1, 0, 2).copy()
 
 
 def _squares(part: Array) -> Array:
-    return np.vecdot(operators.stacked(part), operators.stacked(part))
+    return np.vecdot(stacked(part), stacked(part))

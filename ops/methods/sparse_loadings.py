@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.eigen import matrix_root
-from ..linalg.loadings import column_sparse, distance, row_sparse
+from ..linalg.loadings import distance, span
+from ..linalg.sparse import column_sparse, orthogonal_column_sparse, row_sparse
 from ..types import Array
 
 
@@ -17,6 +18,7 @@ class Sparsity(NamedTuple):
     threshold: float | None  # None: by cross-validation
     nonzero: int | None
     folds: int
+    orthogonal: bool
 
 
 class Sparse(NamedTuple):
@@ -36,16 +38,16 @@ class Candidate(NamedTuple):
 
 def choose(candidates: list[Candidate], held_out: list[Array], asked: Sparsity, series: int) -> Sparse:
     """The candidate and count whose loadings are nearest, over the blocks, to the `held_out` eigenvectors."""
-    rank = asked.rank
+    rank, by_column = asked.rank, orthogonal_column_sparse if asked.orthogonal else column_sparse
 
     def solve(candidate: Candidate, root: Array, count: int) -> Array:
         loadings = np.zeros((series, rank))
-        loadings[candidate.rows] = (row_sparse if asked.kind == "row" else column_sparse)(root, rank, count)
+        loadings[candidate.rows] = (row_sparse if asked.kind == "row" else by_column)(root, rank, count)
         return loadings
 
     def loss(candidate: Candidate, count: int) -> float:
         pairs = zip(candidate.roots, held_out, strict=True)
-        return float(np.mean([distance(solve(candidate, root, count), vectors) for root, vectors in pairs]))
+        return float(np.mean([distance(span(solve(candidate, root, count)), held) for root, held in pairs]))
 
     best, nonzero, distances = candidates[0], asked.nonzero or series, {}
     if held_out:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from ....ops.linalg.loadings import dual
 from ....ops.linalg.operators import project, score
 from ....ops.types import Array
 from ...panel.cache import Cache
@@ -25,18 +26,24 @@ Dynamics = Callable[[Array, int, Array, int], Array]  # as in `ops.forecast.pred
 
 
 class Factors(NamedTuple):
-    loadings: Array  # orthonormal: (series, factor), or (series, basis, factor)
+    loadings: Array  # (series, factor), or (series, basis, factor)
     factors: Array  # (time, factor, basis), or (time, factor)
     moments: Moments | None = None  # of an estimator that centres and scales in its own way
 
 
 def factor_form(
-    estimate: Callable[[Panel, Keywords], Factors], dynamics: Dynamics, least: Callable[[Keywords], int]
+    estimate: Callable[[Panel, Keywords], Factors],
+    dynamics: Dynamics,
+    least: Callable[[Keywords], int],
+    leftover: Dynamics | None = None,
 ) -> Form:
-    """For a model with `loadings` and `factors` as `estimate` finds them, in `least` periods or more."""
+    """For a model with `loadings` and `factors` as `estimate` finds them, in `least` periods or more.
+
+    `leftover` also forecasts the (time, series, basis) residuals, for which a model needs its curves.
+    """
 
     def forecaster(keywords: Keywords) -> Forecaster:
-        plan = partial(_plan, estimate, dynamics, least(keywords), keywords)
+        plan = partial(_plan, estimate, dynamics, leftover, least(keywords), keywords)
         return Forecaster(partial(_plans, plan), "mean", bool(keywords.get("scale")))
 
     def rule(model: xr.Dataset, horizon: int) -> Array:
@@ -44,7 +51,7 @@ def factor_form(
         ahead = dynamics(factors, len(factors), np.array([len(factors) - 1]), horizon)
         return _curves(ahead, loadings)[0] * model["scale"].values[:, None]
 
-    return Form(forecaster, rule)
+    return Form(forecaster, None if leftover else rule)
 
 
 def _plans(
@@ -65,6 +72,7 @@ def _held_plans(
 def _plan(
     estimate: Callable[[Panel, Keywords], Factors],
     dynamics: Dynamics,
+    leftover: Dynamics | None,
     least: int,
     keywords: Keywords,
     horizon: int,
@@ -79,18 +87,30 @@ def _plan(
     past = replace(past, own_moments=moments)
     mean, scale, later = past.mean, past.moments.scale, window.rows[window.fitted :]
     factors = np.concatenate([factors, np.zeros((len(later), *factors.shape[1:]))])
+    weights = dual(loadings)
     for part in cut_columns(source, window.columns, 24 * mean[0].size * len(later)) if len(later) else ():
         own = np.searchsorted(window.columns, part)
         curves = np.nan_to_num((fetch(source.data, later, part) - mean[own]) / scale[own, None])
-        factors[window.fitted :] += (project if loadings.ndim == 2 else score)(curves, loadings[own])
+        factors[window.fitted :] += (project if loadings.ndim == 2 else score)(curves, weights[own])
     ahead = dynamics(factors, window.fitted, window.origins, horizon)
     sliced = ((loadings.T * scale).T, *([mean] if moments else []))  # a plain mean is found again, not kept
-    return Plan(window, partial(_lifted, ahead), sliced, {"rank": loadings.shape[-1]})
+    kernel = partial(_with_leftover, leftover, factors, ahead) if leftover else partial(_lifted, ahead)
+    return Plan(window, kernel, sliced, {"rank": loadings.shape[-1]})
 
 
 def _lifted(ahead: Array, block: Block, window: Window, loadings: Array, mean: Array | None = None) -> Array:
     mean = block.combined(window, np.zeros((0, window.fitted)))[0] if mean is None else mean
     return mean + _curves(ahead, loadings)
+
+
+def _with_leftover(
+    leftover: Dynamics, factors: Array, ahead: Array, block: Block, window: Window, loadings: Array
+) -> Array:
+    residuals, mean, scale = block.centred(window)
+    residuals *= scale[:, None]
+    residuals -= _curves(factors[None], loadings)[0]
+    residuals[~block.present[window.rows]] = 0
+    return mean + _curves(ahead, loadings) + leftover(residuals, window.fitted, window.origins, len(ahead[0]))
 
 
 def _curves(factors: Array, loadings: Array) -> Array:

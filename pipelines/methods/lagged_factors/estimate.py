@@ -11,7 +11,7 @@ from pydantic import Field
 from .... import InputError
 from ....ops.curves.bases import Basis
 from ....ops.linalg.eigen import loading_signs, signs
-from ....ops.linalg.loadings import varimax
+from ....ops.linalg.loadings import dual, varimax
 from ....ops.methods import functional_factors as ops
 from ....ops.methods.sparse_loadings import Sparse, Sparsity
 from ....ops.stats.ranks import ratio_rank, searched_ratios
@@ -44,6 +44,7 @@ class Settings:
     threshold: float | None = None
     nonzero: int | None = None
     folds: int = 5
+    orthogonal: bool = False
     varimax: bool = False
 
     @property
@@ -54,7 +55,7 @@ class Settings:
 class Estimate(NamedTuple):
     eigenvalues: Array
     ratios: Array
-    loadings: Array  # orthonormal: (series, factor), or for scalar factors (series, basis, factor)
+    loadings: Array  # (series, factor), or for scalar factors (series, basis, factor)
     factors: Array  # (time, factor, basis), or (time, factor)
     projection: Array
     sparse: Sparse | None = None
@@ -87,7 +88,9 @@ def fit_factor_curves(panel: Panel, settings: Settings) -> Estimate:
             raise InputError(
                 f"nonzero is {settings.nonzero}. Set it from the rank, {rank}, to the {series} series."
             )
-        asked = Sparsity(settings.sparse, rank, settings.threshold, settings.nonzero, settings.folds)
+        asked = Sparsity(
+            settings.sparse, rank, settings.threshold, settings.nonzero, settings.folds, settings.orthogonal
+        )
         sparse = sparse_loadings(panel, lags, weight, asked)
         loadings = sparse.loadings
     if settings.varimax:
@@ -95,7 +98,7 @@ def fit_factor_curves(panel: Panel, settings: Settings) -> Estimate:
     if settings.varimax or settings.sparse == "column":
         loadings = ops.strongest_first(loadings, values, vectors)
     loadings = loadings * signs(loadings) + 0.0  # no negative zeros
-    factors = combine_series(panel, loadings)
+    factors = combine_series(panel, dual(loadings))
     return Estimate(values, ratios, loadings, factors, projection, sparse, residual, whitened)
 
 
@@ -125,11 +128,13 @@ def fit_scalar_factors(panel: Panel, settings: Settings) -> Estimate:
     return Estimate(values, ratios, loadings, factors * flips, projection, whitened=whitened)
 
 
-def form_of(fit: Callable[[Panel, Settings], Estimate], dynamics: Dynamics) -> Form:
+def form_of(
+    fit: Callable[[Panel, Settings], Estimate], dynamics: Dynamics, leftover: Dynamics | None = None
+) -> Form:
     def least(keywords: Keywords) -> int:
         return settings_from(Settings, keywords).least_periods
 
-    return factor_form(partial(_factors, fit), dynamics, least)
+    return factor_form(partial(_factors, fit), dynamics, least, leftover)
 
 
 def _factors(fit: Callable[[Panel, Settings], Estimate], panel: Panel, keywords: Keywords) -> Factors:

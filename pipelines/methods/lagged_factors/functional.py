@@ -1,5 +1,6 @@
 """Guo, Qiao, Wang and Wang, "Factor modelling for high-dimensional functional time series"."""
 
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -7,6 +8,7 @@ import xarray as xr
 from pydantic import Field
 
 from .... import InputError
+from ....ops.forecast.arma import by_functional_arma
 from ....ops.forecast.prediction import by_own_components
 from ....ops.methods.sparse_loadings import Sparse
 from ....ops.types import Array
@@ -20,7 +22,7 @@ from ..common.results import model_result
 from ..common.spec import Cost, Keywords, MethodSpec
 from .estimate import EVIDENCE, Ridge, Settings, Size, describe, fit_factor_curves, form_of
 from .matrix import projected_weight
-from .residuals import residual_tests
+from .residuals import Test, residual_tests
 from .simulate import simulate_functional_factors
 
 
@@ -37,8 +39,10 @@ def functional_factors(
     threshold: Size | None = None,
     nonzero: Count | None = None,
     folds: Annotated[int, Field(ge=2)] = 5,
+    orthogonal: bool = False,
     varimax: bool = False,
     scale: bool = False,
+    test: Test = "bootstrap",
     alpha: Share = 0.05,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -71,14 +75,19 @@ def functional_factors(
         How many series a sparse model leaves. By default cross-validation chooses.
     folds : int
         The number of blocks of consecutive periods in that cross-validation.
+    orthogonal : bool
+        Keeps the columns of `sparse="column"` orthogonal, by a greedy search that fails where they overlap.
     varimax : bool
         Rotates the loadings to be easier to read.
     scale : bool
         Gives every series unit variance first. Loadings and factors are then in those units.
+    test : {"bootstrap", "zhang", "portmanteau"}
+        Of each series' residuals for white noise. "bootstrap" looks `lags` periods back, and Zhang's test at
+        all lags. The plain "portmanteau" is misled by clusters of volatility and by missing curves.
     alpha : float
-        The false discovery rate at which the series' residuals are tested for white noise.
+        The false discovery rate of those tests.
     seed : int
-        Of the random projections, with each series' name.
+        Of the random projections, with each series' name, and of Zhang's bootstrap.
 
     Returns
     -------
@@ -104,7 +113,7 @@ def functional_factors(
     panel = as_panel(curves, scale=scale, least=settings.least_periods)
     estimate = fit_factor_curves(panel, settings)
     variables, coords, how = describe(estimate, settings)
-    tests, note = residual_tests(panel, estimate.loadings, estimate.factors, lags, alpha)
+    tests, note = residual_tests(panel, estimate, keywords)
     variables |= tests | {
         "loadings": (("series", "factor"), estimate.loadings),
         "factors": (("time", "factor", "basis"), estimate.factors),
@@ -180,9 +189,13 @@ SPEC = MethodSpec(
     name="functional-factors",
     fit=functional_factors,
     simulate=simulate_functional_factors,
-    forms={"factors": form_of(fit_factor_curves, by_own_components)},
+    forms={
+        "factors": form_of(fit_factor_curves, by_own_components),
+        "arma": form_of(fit_factor_curves, partial(by_own_components, rule=by_functional_arma)),
+    },
     cost=Cost(passes=4),
     evidence=EVIDENCE,
     operators=_operators,
     offer=Offer("curves", series=3, periods=8),
+    formerly={"orthogonal": True, "test": "portmanteau"},
 )

@@ -1,22 +1,29 @@
 """White-noise tests of what a factor model leaves of each series."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from ....ops.linalg.loadings import dual
 from ....ops.methods import factor_residuals as ops
 from ....ops.stats.discovery import discoveries
+from ....ops.stats.portmanteau import portmanteau, wild_portmanteau
+from ....ops.stats.spectral import spectral_test
 from ....ops.types import Array
 from ...config.words import some_names
 from ...panel.usable import Panel
+from ..common.spec import Keywords
+from .estimate import Estimate
+
+Test = Literal["bootstrap", "zhang", "portmanteau"]
+ROUNDS = 5  # of refilling the holes
 
 
-def residual_tests(
-    panel: Panel, loadings: Array, factors: Array, lags: int, alpha: float
-) -> tuple[dict[str, Any], str]:
-    """A model's variables on its residuals, and a sentence. `loadings` are orthonormal."""
-    p_values = residual_p_values(panel, loadings, factors, lags)
+def residual_tests(panel: Panel, estimate: Estimate, keywords: Keywords) -> tuple[dict[str, Any], str]:
+    """A model's variables on its residuals, and a sentence."""
+    p_values, alpha = _p_values(panel, estimate, keywords), keywords["alpha"]
     dependent, tested = discoveries(p_values, alpha), int((~np.isnan(p_values)).sum())
     variables = {"residual_p_value": ("series", p_values), "residual_dependent": ("series", dependent)}
     rate = f"at a false discovery rate of {100 * alpha:g}%"
@@ -31,10 +38,32 @@ def residual_tests(
     )
 
 
-def residual_p_values(panel: Panel, loadings: Array, factors: Array, lags: int) -> Array:
-    """For (series, factor) loadings of factor curves, or (series, basis, factor) loadings of scalars."""
-    what = "testing residuals"
-    if panel.tall:
-        packed = panel.sum_time(what, partial(ops.residual_sums, loadings=loadings, lags=lags), lags)
-        return ops.p_values_of_sums(packed, panel.shape[0], panel.shape[2])
-    return np.concatenate(panel.map_series(what, partial(ops.p_values, factors=factors, lags=lags), loadings))
+def _p_values(panel: Panel, estimate: Estimate, keywords: Keywords) -> Array:
+    """A mean fill shrinks its series' loadings and its period's factors, and so leaves some of the factors'
+    dynamics in every residual. With holes, both are found again from the curves that exist.
+    """
+    factors, sliced = estimate.factors, (panel.present.T, estimate.loadings)
+    if keywords["test"] != "portmanteau" and not panel.present.all():
+        factors, sliced = _completed(panel, estimate), sliced[:1]
+    test = partial(_test, keywords["test"], keywords["lags"], keywords["seed"])
+    kernel = partial(ops.p_values, factors=factors, test=test)
+    return np.concatenate(panel.map_series("testing residuals", kernel, *sliced))
+
+
+def _completed(panel: Panel, estimate: Estimate) -> Array:
+    """The factors as they would be if each hole held its common component, by the EM algorithm."""
+    holed, factors = ~panel.present.all(axis=0), estimate.factors
+    part = replace(panel, columns=panel.columns[holed])
+    for _ in range(ROUNDS):
+        kernel, before = partial(ops.missed_factors, factors=factors), factors
+        missed = part.sum_series("filling holes", kernel, part.present.T, dual(estimate.loadings)[holed])
+        factors = estimate.factors + missed
+        if np.linalg.norm(factors - before) < 1e-3 * np.linalg.norm(factors):
+            break
+    return factors
+
+
+def _test(name: Test, lags: int, seed: int, residuals: Array, present: Array) -> Array:
+    if name == "zhang":
+        return spectral_test(residuals, present, seed)
+    return (wild_portmanteau if name == "bootstrap" else portmanteau)(residuals, lags)

@@ -4,6 +4,7 @@ from typing import Literal
 
 import xarray as xr
 
+from ....ops.forecast.arma import by_arma, by_own_arma
 from ....ops.forecast.prediction import by_components
 from ...config.keywords import Count, Share, checked, keywords_among, settings_from
 from ...config.words import counted
@@ -13,7 +14,7 @@ from ..common.diagnostics import diagnose_fit
 from ..common.results import model_result
 from ..common.spec import Cost, MethodSpec
 from .estimate import EVIDENCE, Ridge, Settings, describe, fit_scalar_factors, form_of
-from .residuals import residual_tests
+from .residuals import Test, residual_tests
 from .simulate import simulate_functional_factors
 
 
@@ -27,6 +28,7 @@ def scalar_factors(
     rank: Literal["ratio"] | Count = "ratio",
     ridge: Ridge = 0.0,
     scale: bool = False,
+    test: Test = "bootstrap",
     alpha: Share = 0.05,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -51,10 +53,13 @@ def scalar_factors(
         Added to each eigenvalue in that ratio. "auto" is the largest over the number of periods.
     scale : bool
         Gives every series unit variance first. Loadings and factors are then in those units.
+    test : {"bootstrap", "zhang", "portmanteau"}
+        Of each series' residuals for white noise. "bootstrap" looks `lags` periods back, and Zhang's test at
+        all lags. The plain "portmanteau" is misled by clusters of volatility and by missing curves.
     alpha : float
-        The false discovery rate at which the series' residuals are tested for white noise.
+        The false discovery rate of those tests.
     seed : int
-        Of the random projections, with each series' name.
+        Of the random projections, with each series' name, and of Zhang's bootstrap.
 
     Returns
     -------
@@ -78,7 +83,7 @@ def scalar_factors(
     panel = as_panel(curves, scale=scale, least=settings.least_periods)
     estimate = fit_scalar_factors(panel, settings)
     variables, coords, how = describe(estimate, settings)
-    tests, note = residual_tests(panel, estimate.loadings, estimate.factors, lags, alpha)
+    tests, note = residual_tests(panel, estimate, keywords)
     variables |= tests | {
         "loadings": (("series", "basis", "factor"), estimate.loadings),
         "factors": (("time", "factor"), estimate.factors),
@@ -101,7 +106,12 @@ SPEC = MethodSpec(
     name="scalar-factors",
     fit=scalar_factors,
     simulate=simulate_functional_factors,
-    forms={"factors": form_of(fit_scalar_factors, by_components)},
+    forms={
+        "factors": form_of(fit_scalar_factors, by_components),
+        "arma": form_of(fit_scalar_factors, by_arma),
+        "idiosyncratic": form_of(fit_scalar_factors, by_arma, by_own_arma),
+    },
     cost=Cost(passes=4),
     evidence=EVIDENCE,
+    formerly={"test": "portmanteau"},
 )

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import false_discovery_control
 
 import curvepanel as cp
-from curvepanel.ops.stats.portmanteau import portmanteau
+from curvepanel.ops.stats.portmanteau import portmanteau, wild_portmanteau
 from curvepanel.pipelines.methods.lagged_factors import matrix as lagged_matrix
 
 pytestmark = pytest.mark.filterwarnings("ignore::curvepanel.ModelWarning")
@@ -145,18 +145,21 @@ def test_varimax_finds_groups_and_keeps_the_common_part():
 
 @pytest.mark.parametrize("method", [cp.functional_factors, cp.scalar_factors])
 @pytest.mark.parametrize("shape", [(150, 60, 4), (400, 40, 2)])
-def test_residual_tests_name_the_series_with_dynamics_of_their_own(method, shape):
+@pytest.mark.parametrize(
+    ("test", "p_values"), [("bootstrap", wild_portmanteau), ("portmanteau", portmanteau)]
+)
+def test_residual_tests_name_the_series_with_dynamics_of_their_own(method, shape, test, p_values):
     values = planted(7, *shape, rank=1)[0]
     values[:, 5] += 1.5 * np.sin(np.arange(shape[0]))[:, None]
     values[:, 9] = 4
     with cramped():
-        model = method(values, rank=1 if method is cp.functional_factors else shape[2], alpha=0.01)
+        model = method(values, rank=1 if method is cp.functional_factors else shape[2], test=test, alpha=0.01)
     left = (
         values
         - values.mean(axis=0)
         - xr.dot(model.loadings, model.factors, dim="factor").transpose("time", "series", "basis").values
     )
-    expected = np.delete(portmanteau(left.transpose(1, 0, 2), 4), 9)
+    expected = np.delete(p_values(left.transpose(1, 0, 2), 4), 9)
     assert_allclose(np.delete(model.residual_p_value.values, 9), expected, atol=1e-9)
     assert np.isnan(model.residual_p_value[9])
     assert list(np.delete(model.residual_dependent.values, 9)) == list(
@@ -166,9 +169,36 @@ def test_residual_tests_name_the_series_with_dynamics_of_their_own(method, shape
     assert f"1 of {shape[1] - 1} series" in model.attrs["notes"]
 
 
-def test_a_full_rank_leaves_nothing_to_test():
-    model = cp.functional_factors(planted(0, 60, 3, 4)[0], rank=3)
-    assert model.residual_p_value.isnull().all()
+@pytest.mark.parametrize("holes", [0, 5])
+def test_a_full_rank_leaves_nothing_to_test(holes):
+    values = planted(0, 60, 3, 4)[0]
+    values[:holes, 1] = np.nan
+    assert cp.functional_factors(values, rank=3).residual_p_value.isnull().all()
+
+
+@pytest.mark.parametrize(
+    ("method", "test"),
+    [
+        (cp.functional_factors, "bootstrap"),
+        (cp.scalar_factors, "bootstrap"),
+        (cp.functional_factors, "zhang"),
+    ],
+)
+def test_neither_late_listings_nor_clusters_of_volatility_count_as_dependence(method, test):
+    noise, variance = np.random.default_rng(0).normal(size=(220, 60 if test == "zhang" else 300, 3)), 1
+    for row in noise:
+        row *= np.sqrt(variance)
+        variance = 0.01 + 0.2 * row**2 + 0.79 * variance
+    values, loadings = planted(0, 120, noise.shape[1], 3, rank=1)
+    values = 5 * loadings * (np.linalg.pinv(loadings) @ values) + noise[100:]
+    values[:, 1] += 5 * np.sin(np.arange(120))[:, None]
+    values[:45, 1::4] = np.nan
+    rank = 1 if method is cp.functional_factors else 3
+    model = method(values, rank=rank, test=test)
+    assert model.residual_dependent[1]
+    assert model.residual_dependent.sum() <= 3
+    assert (model.residual_p_value < 0.05).mean() < 0.1
+    assert method(values, rank=rank, test="portmanteau").residual_dependent.mean() > 0.3
 
 
 @pytest.mark.parametrize("method", [cp.functional_factors, cp.scalar_factors])
@@ -225,3 +255,4 @@ def test_uk_temperatures_have_one_factor(data):
         assert model["rank"] == 1
         assert (model.loadings > 0).all()
         assert model.attrs["warnings"] == "[]"
+    assert cp.functional_factors(curves, lags=2, test="zhang", alpha=0.1).residual_dependent.sum() == 4

@@ -75,9 +75,23 @@ def test_sparse_loadings_beat_plain_ones_on_the_papers_design(kind):
     assert errors[1] < 0.85 * errors[0]
     assert model.nonzero == model.validation_distance.idxmin() < 30
     assert ((model.loadings != 0).sum("series") <= model.nonzero).all()
-    assert_allclose(model.loadings.values.T @ model.loadings.values, np.eye(2), atol=1e-12)
+    centred = (curves - curves.mean("time")).values
+    assert_allclose(model.factors, np.linalg.pinv(model.loadings.values) @ centred, atol=1e-9)
     given_count = cp.functional_factors(curves, rank=2, sparse=kind, nonzero=int(model.nonzero))
     assert_allclose(given_count.loadings, model.loadings, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_true_count_halves_the_error_of_column_sparse_loadings(seed):
+    truth = cp.simulate_functional_factors(sparse="column", seed=seed)
+    curves, asked = truth.coefficients[:, :, :6], {"sparse": "column", "threshold": 0, "nonzero": 20}
+    plain, model, greedy = (
+        cp.functional_factors(curves, rank=4, **each) for each in ({}, asked, asked | {"orthogonal": True})
+    )
+    errors = [cp.subspace_distance(each.loadings, truth.loadings) for each in (plain, model)]
+    assert errors[1] < 0.6 * errors[0]
+    assert ((model.loadings != 0).sum("series") == 20).all()
+    assert_allclose(greedy.loadings.values.T @ greedy.loadings.values, np.eye(4), atol=1e-12)
 
 
 def test_a_given_threshold_is_applied_as_it_stands():
