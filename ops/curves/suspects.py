@@ -7,14 +7,14 @@ from ..types import Array
 SIDE = 3  # the neighbours on either side that a value is held against
 CALM = 0.1  # of their median, within which all but one of them must lie
 APART = 0.02  # of a value: trades that share a stamp lie closer, and different series seldom do
-PAIRS = 200  # of neighbours, which show whether a line is restless
+SAMPLE = 200  # the places in a line that it is judged by
 NO_PRICE = (0, -1)
 CODES = (-99, -99.9, -99.99, -999, -999.9, -9999, -99999)
 
 
 def _restless(lines: Array) -> Array:
     """The lines that most often move by more than calm values do, as a sample shows. They need no search."""
-    stride = lines.shape[1] // PAIRS + 1
+    stride = lines.shape[1] // SAMPLE + 1
     before, after = lines[:, :-1:stride], lines[:, 1::stride]
     pairs = (before > 0) & (after > 0)
     moves = pairs & (np.abs(after - before) > CALM * before)
@@ -51,9 +51,11 @@ def placeholders(lines: Array) -> Array:
     lines = lines[rows]
     positive, low = np.flatnonzero(lines > 0), np.flatnonzero(lines <= 0)
     values, own = lines.ravel(), low // lines.shape[1]
-    at = np.searchsorted(positive, low)
-    level = _level(values[positive], positive // lines.shape[1], at, own, skip=False)
     real = np.bincount(own, ~np.isin(values[low], NO_PRICE), len(rows)) > 0
+    counts = np.bincount(own, minlength=len(rows))
+    sample = np.arange(len(low)) % (counts // SAMPLE + 1)[own] == 0
+    at, own = np.searchsorted(positive, low[sample]), own[sample]
+    level = _level(values[positive], positive // lines.shape[1], at, own, skip=False)
     abrupt = np.bincount(own, np.where(np.isnan(level), -2, 1), len(rows)) > 0
     found[rows] = (lines <= 0) & (abrupt & ~real)[:, None]
     return found

@@ -86,7 +86,7 @@ def new_headers(
         if found.start() < end or data[found.start() - 1 : found.start()].isalnum():
             continue
         start, end = data.rfind(b"\n", 0, found.start()) + 1, data.find(b"\n", found.end()) + 1 or len(data)
-        cells = split(data[start:end].decode().strip("\r\n").removeprefix("\ufeff"))
+        cells = split(data[start:end].decode().strip("\r\n"))
         if cells[:1] != [""] and not headers[0][0] and len(cells) == len(headers[0]) - 1:
             cells = ["", *cells]  # R's row names
         while cells and not cells[-1]:

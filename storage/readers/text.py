@@ -64,7 +64,7 @@ class Text:
             yield self.head
             return
         with self.member.open() as raw:
-            stream, first = self._normal(raw), True
+            stream = self._normal(raw)
             while data := stream.read(size):
                 data += self._rest_of_line(stream)
                 if b'"' in data and data.count(b'"') % 2:  # a quoted cell goes on below
@@ -72,9 +72,8 @@ class Text:
                         data += (line := self._rest_of_line(stream))
                         if line.count(b'"') % 2:
                             break
-                data = data if data.isascii() else self._utf8(data)
-                yield data.removeprefix(codecs.BOM_UTF8) if first else data
-                first = False
+                # Files that were joined end to end leave a mark at each seam.
+                yield data if data.isascii() else self._utf8(data).replace(codecs.BOM_UTF8, b"")
 
     def _rest_of_line(self, stream: IO[bytes]) -> bytes:
         line = stream.readline(LONGEST_LINE) if hasattr(stream, "peek") else stream.readline()

@@ -62,6 +62,11 @@ def test_rows_are_read_by_the_header_above_them(first, header, row, batch_bytes,
     assert (len(found.rows), found.tally.set_aside) == (2 * 30 * 202, {NO_DATA: 4})
 
 
+def test_files_joined_with_their_byte_order_marks(tmp_path):
+    found = read(tmp_path / "a.csv", table("time,price", "{},1.5").encode("utf-8-sig") * 2)
+    assert (len(found.rows), found.tally.set_aside) == (60, {NO_DATA: 1})
+
+
 def test_a_later_header_may_add_columns_but_not_take_one_away(tmp_path):
     text = table("time,A,B", "{},1,2")
     found = read(tmp_path / "a.csv", text + table("time,C,A,B", "{},3,1,2"), columns="series")
