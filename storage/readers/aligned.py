@@ -1,10 +1,23 @@
 """Columns that spaces line up, in which a blank is a cell too."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
 Spans = tuple[tuple[int, int], ...]
+
+
+def whole_names(rows: Sequence[list[str]], lines: list[str]) -> list[list[str]]:
+    """The rows, with a header of too many words parted only at wider gaps, as "New York  Ohio" must be."""
+    width = Counter(len(row) for row in rows if row).most_common(1)[0][0]
+    mended = list(rows)
+    for at, row in enumerate(rows):
+        names = re.split(r"\s{2,}", lines[at].strip())
+        if len(row) > width >= len(names) >= width - 1 and not any(name[0].isdigit() for name in names):
+            mended[at] = names
+    return mended
 
 
 def column_spans(lines: list[str], width: int) -> Spans:

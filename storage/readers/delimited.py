@@ -12,8 +12,8 @@ import numpy as np
 import polars as pl
 
 from ... import InputError
-from .aligned import Spans, column_spans, lined_up
-from .headings import fit_header, moved_columns, new_headers, under_first_header
+from .aligned import Spans, column_spans, lined_up, whole_names
+from .headings import fit_header, is_repeat, moved_columns, new_headers, under_first_header
 from .layout import find_layout, fitted
 from .source import Source
 from .table import SAMPLE_ROWS, Batch, Table, check_width
@@ -90,6 +90,8 @@ def delimited_table(text: Text, source: Source, batch_bytes: int) -> Table | Non
     separator = source.separator or _separator(decoded[titles:])
     check_width(place, max(line.count(separator) for line in decoded))
     starts, rows = zip(*_records(decoded, separator), strict=True)
+    if separator == " ":
+        rows = whole_names(rows, [decoded[start] for start in starts])
     header = source.header
     if header and header is not True:
         header = max(1, sum(start < header for start in starts))
@@ -148,7 +150,7 @@ def _batches(
             start, line = data.find(b"\n", start) + 1 or len(data), line + 1
         data, start = data[start:], 0
         for top, end, cells in new_headers(data, headers, partial(_cells, separator=first.separator)):
-            if dialect is first and fitted(cells, max(len(cells), first.width)) in headers:
+            if dialect is first and any(is_repeat(cells, row, first.separator) for row in headers):
                 continue
             if top > start:
                 yield rows(data[start:top])

@@ -97,6 +97,12 @@ def new_headers(
             yield start, end, cells
 
 
+def is_repeat(cells: list[str], header: list[str], separator: str) -> bool:
+    if separator == " ":  # the header may have been fitted to its rows
+        return " ".join(cells).split() == " ".join(header).split()
+    return fitted(cells, max(len(cells), len(header))) == header
+
+
 def moved_columns(
     headers: list[list[str]], cells: list[str], columns: Sequence[int], place: str
 ) -> list[int]:

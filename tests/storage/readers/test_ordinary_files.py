@@ -98,6 +98,12 @@ def test_an_arrow_stream(tmp_path):
 def test_a_stamp_under_one_name_among_spaces(index, tmp_path):
     text = FRAME.reset_index(names="time").to_string(index=index)
     assert [row[1:] for row in read(tmp_path / "a.txt", text).rows] == ROWS
+    assert read(tmp_path / "a.txt", f"{text}\n" + text, max_unreadable=0.1).values == CLOSES * 2
+
+
+def test_names_with_spaces_over_lined_up_columns(tmp_path):
+    text = "date        New York  Los Angeles\n" + "".join(f"2024-03-{day}  1.5  2.5\n" for day in (13, 14))
+    assert read(tmp_path / "a.txt", text, columns="series").names == ["New York", "Los Angeles"] * 2
 
 
 @pytest.mark.parametrize("blanks", [1, 4])
