@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from typing import Any
 
 from .. import InputError
 from ..pipelines.config.words import redact
@@ -64,12 +65,16 @@ def _require_server(name: str) -> None:
 
 
 def launch(name: str, config: str, options: Options) -> Summary:
+    return call_flow(name, config, **asdict(options))
+
+
+def call_flow(name: str, *arguments: Any, **keywords: Any) -> Summary:
     with connected():
         from prefect.exceptions import TerminationSignal
 
         from . import stages
 
         try:
-            return getattr(stages, name)(config, **asdict(options))
+            return getattr(stages, name)(*arguments, **keywords)
         except TerminationSignal:  # what Prefect makes of SIGTERM while a flow runs
             raise KeyboardInterrupt from None
