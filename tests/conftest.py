@@ -4,7 +4,9 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
+from support import call_json
 
 # Set before any client is made: no test may reach beyond this machine.
 for key in [key for key in os.environ if key.startswith(("AWS_", "PREFECT_"))]:
@@ -64,6 +66,18 @@ def data():
         reason = "the real data is absent; CURVEPANEL_DATA names its folder"
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
     return DATA
+
+
+@pytest.fixture(scope="session")
+def nasdaq(data, tmp_path_factory):
+    """The store that `init` and `run` make of a real exchange, once for all workers. Copy it to change it."""
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "nasdaq"
+    folder.mkdir(exist_ok=True)
+    with FileLock(folder / "lock"):
+        if not (folder / "panel.toml").exists():
+            call_json("init", data / "prices/nasdaq_5min", "--out", folder / "panel.toml")
+        return Path(call_json("run", folder / "panel.toml")["store"])
 
 
 @pytest.fixture(scope="session", autouse=True)
