@@ -4,8 +4,9 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from multiprocessing import resource_tracker
 from typing import Any
 
@@ -18,8 +19,10 @@ from ... import InputError, __version__
 from ...storage.store.repository import Snapshot
 from ...storage.urls import redact
 from .memory import PROCESS_BYTES, Budget, make_budget
+from .meter import Throttle
 
 WAIT_SECONDS = 300  # for a cluster's first worker, which may sit in a batch queue
+LEAST_EXPECTED = 8  # lanes that a step is cut up for, so that there is work for those who join during it
 CERTIFICATES = (
     "Name their files in DASK_DISTRIBUTED__COMM__TLS__CA_FILE, DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT "
     "and DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY."
@@ -115,37 +118,74 @@ def budget_of(client: Client, memory: str | int | None) -> Budget:
         client.wait_for_workers(1, timeout=WAIT_SECONDS)
     except TimeoutError:
         raise InputError(f"The Dask cluster had no worker for {WAIT_SECONDS} s. Start one.") from None
+    return _budget_now(client, memory)
+
+
+def revised_budget(client: Client, memory: str | int | None, before: Budget) -> Budget:
+    """A run goes on as it was if its workers are all away, or have become more than `memory` allows for."""
+    try:
+        return _budget_now(client, memory)
+    except InputError:
+        return before
+
+
+def _budget_now(client: Client, memory: str | int | None) -> Budget:
     workers = list(client.scheduler_info(n_workers=-1)["workers"].values())
+    if not workers:
+        raise InputError("The Dask cluster has lost its workers. Start one.")
     lanes = sum(worker["nthreads"] for worker in workers)
     if memory is None and all(worker["memory_limit"] for worker in workers):
         share = min(worker["memory_limit"] // worker["nthreads"] for worker in workers)
-        return Budget(PROCESS_BYTES + int(0.6 * share) * lanes, lanes, PROCESS_BYTES)
-    return make_budget(memory, lanes, len(workers))
+        budget = Budget(PROCESS_BYTES + int(0.6 * share) * lanes, lanes, PROCESS_BYTES)
+    else:
+        budget = make_budget(memory, lanes, len(workers))
+    asked = len(getattr(client.cluster, "plan", ()))  # of a batch queue, say; a bare scheduler cannot tell
+    return replace(budget, expected=asked * lanes // len(workers) if asked else LEAST_EXPECTED)
 
 
-def gather(client: Client, leaves: list[Any], outputs: list[Any], tick: Callable[[], None]) -> list[Any]:
+def gather(
+    client: Client, leaves: list[Any], outputs: list[Any], tick: Callable[[], None], throttle: Throttle
+) -> list[Any]:
     """Compute `outputs`, and call `tick` as each of the leaves that they stem from ends."""
-    futures: Any = client.compute([*leaves, *outputs], optimize_graph=False)
+    futures: list[Any] = []
+    ending = as_completed(loop=client.loop)
+
+    def submit() -> None:
+        """The outputs go with the last of the leaves."""
+        if count := throttle.start(len(leaves) - len(futures)):
+            batch = leaves[len(futures) : len(futures) + count]
+            rest = outputs if len(futures) + count == len(leaves) else []
+            more: Any = client.compute([*batch, *rest], optimize_graph=False)
+            futures.extend(more)
+            ending.update(more[:count])
+
     try:
-        for future in as_completed(futures[: len(leaves)], loop=client.loop):
+        submit()
+        for future in ending:
             if future.status == "error":
                 future.result()
             tick()
+            throttle.end()
+            if len(futures) < len(leaves):
+                submit()
         return list(client.gather(futures[len(leaves) :]))  # pyright: ignore[reportArgumentType]
     except Exception as error:
         client.cancel(futures)
         if isinstance(error, KilledWorker):
             raise RuntimeError(
                 "One task was running on several Dask workers as they died, most likely for lack of memory. "
-                "Give them more, or pass a smaller --memory."
+                "Give them more, or pass a smaller --memory. A worker also dies if it lacks curvepanel."
             ) from error
         raise
 
 
-def check_workers(client: Client, snapshot: Snapshot) -> None:
-    """Refuse a cluster with a worker that lacks this version of the package, or cannot see the store."""
+def check_workers(client: Client, snapshot: Snapshot | None, known: Set[str] = frozenset()) -> Set[str]:
+    """Refuse a cluster with a worker that lacks this version of the package, or cannot see the snapshot.
 
-    def probe(location: str, snapshot_id: str) -> str:  # local, so that it travels without the package
+    Returns the workers' addresses. Those that are `known` are not asked.
+    """
+
+    def probe(place: tuple[str, str] | None) -> str:  # local, so that it travels without the package
         from importlib import import_module
 
         try:
@@ -156,12 +196,20 @@ def check_workers(client: Client, snapshot: Snapshot) -> None:
         if found != __version__:
             return f"has curvepanel {found}, not {__version__}. Install the same version everywhere"
         try:
-            repository.Snapshot(location, snapshot_id).attrs("")
+            if place:
+                repository.Snapshot(*place).attrs("")
         except Exception:
             return "cannot open the store. Put it on S3 or a shared disk, and give the workers access"
         return ""
 
-    replies: Any = client.run(probe, snapshot.location, snapshot.id)
+    new = list(set(client.scheduler_info(n_workers=-1)["workers"]) - known)
+    place = (snapshot.location, snapshot.id) if snapshot else None
+    replies: Any = client.run(probe, place, workers=new, on_error="return") if new else {}
     for address, fault in replies.items():
-        if fault:
-            raise InputError(f"{redact(snapshot.location)}: the Dask worker at {address} {fault}.")
+        if isinstance(fault, Exception):
+            if not isinstance(fault, OSError):  # else it has left
+                raise fault
+        elif fault:
+            store = f"{redact(snapshot.location)}: the" if snapshot else "The"
+            raise InputError(f"{store} Dask worker at {address} {fault}.")
+    return known | set(new)

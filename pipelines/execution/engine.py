@@ -6,10 +6,10 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from typing import Any, TypeVar
 
 from dask.base import compute
@@ -19,27 +19,30 @@ from dask.system import CPU_COUNT
 from threadpoolctl import ThreadpoolController
 
 from .memory import Budget, make_budget, release_memory
+from .meter import Meter, Throttle
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]  # what, done, total
 
 
-@dataclass(frozen=True)
+@dataclass
 class Engine:
     budget: Budget = field(default_factory=lambda: make_budget(None, CPU_COUNT, 0))
     client: Any = None
     progress: Progress | None = None
     nested: bool = False  # within a task, whose own tasks run in turn
+    meter: Meter | None = None  # holds the run to its budget
+    revise: Callable[[Budget], Budget] | None = None  # after each step, for the workers that came and went
 
     @property
     def lanes(self) -> int:
-        """How many tasks run at once."""
-        return self.budget.lanes
+        """How many tasks to cut work up for. `budget.lanes` of them run at once, unless workers join."""
+        return max(self.budget.lanes, self.budget.expected)
 
     @property
     def task_bytes(self) -> int:
         """What one task may hold."""
-        return self.budget.task_bytes
+        return self.meter.task_bytes() if self.meter else self.budget.task_bytes
 
     def map(self, what: str, tasks: Sequence[Callable[[], T]]) -> list[T]:
         """Run functions of no arguments. For a cluster they must pickle, and be small."""
@@ -53,14 +56,6 @@ class Engine:
         if self.nested or not tasks:
             results = (task() for task in tasks)
             return [reduce(add, results)] if add else list(results)
-        name = f"{what.replace(' ', '_')}-{uuid.uuid4().hex}"  # what Dask's dashboard shows
-        level = leaves = [
-            delayed(_Task(task, self.budget), name=name)(dask_key_name=(name, index))
-            for index, task in enumerate(tasks)
-        ]
-        while add and len(level) > 1:
-            pairs = zip(level[::2], level[1::2], strict=False)
-            level = [delayed(add, pure=False)(*pair) for pair in pairs] + level[len(level) // 2 * 2 :]
         done = 0
 
         def tick(step: int = 1) -> None:
@@ -70,37 +65,57 @@ class Engine:
                 self.progress(what, done, len(tasks))
 
         tick(0)
-        if self.client is not None:
+        with Throttle(self.meter) as throttle:
+            wrapped = [_Task(task, self.budget, None if self.client else throttle) for task in tasks]
+            leaves, outputs = _graph(what, wrapped, add)
+            if self.client is None:
+                return _in_threads(self.lanes, leaves, outputs, tick)
             from .cluster import gather
 
-            return gather(self.client, leaves, level, tick)
-        keys = {leaf.key for leaf in leaves}
-        callback: Any = Callback(posttask=lambda key, *_: tick(key in keys))
-        lanes = min(self.lanes, len(tasks))
-        pool = ThreadPoolExecutor(lanes, "curvepanel")
-        wait, started = True, time.monotonic()
-        try:
-            with _blas().limit(limits=max(1, self.lanes // lanes), user_api="blas"):
-                options = {"scheduler": "threads", "pool": pool, "callbacks": [callback._callback]}
-                return list(compute(*level, **options))
-        except KeyboardInterrupt:
-            wait = False
-            raise
-        finally:
-            pool.shutdown(wait, cancel_futures=True)
-            if time.monotonic() - started > 0.5:  # brief steps used little, and would pay for it
-                release_memory()
+            results = gather(self.client, leaves, outputs, tick, throttle)
+        if self.revise:
+            self.budget = self.revise(self.budget)
+        return results
 
 
 class _Task:
     """Hides a function's arguments from Dask, which would compute the arrays that it found among them."""
 
-    def __init__(self, function: Callable[[], Any], budget: Budget) -> None:
-        self.function, self.budget = function, budget
+    def __init__(self, function: Callable[[], Any], budget: Budget, throttle: Throttle | None) -> None:
+        self.function, self.budget, self.throttle = function, budget, throttle
 
     def __call__(self) -> Any:
-        with using(Engine(self.budget.for_one_task(), nested=True)):
+        turn = self.throttle.turn() if self.throttle else nullcontext()
+        with turn, using(Engine(self.budget.for_one_task(), nested=True)):
             return self.function()
+
+
+def _graph(what: str, tasks: Sequence[_Task], add: Callable | None) -> tuple[list[Any], list[Any]]:
+    """The tasks as Dask's, and the outputs: themselves, or their sum."""
+    name = f"{what.replace(' ', '_')}-{uuid.uuid4().hex}"  # what Dask's dashboard shows
+    level = leaves = [delayed(task, name=name)(dask_key_name=(name, at)) for at, task in enumerate(tasks)]
+    while add and len(level) > 1:
+        pairs = zip(level[::2], level[1::2], strict=False)
+        level = [delayed(add, pure=False)(*pair) for pair in pairs] + level[len(level) // 2 * 2 :]
+    return leaves, level
+
+
+def _in_threads(lanes: int, leaves: list[Any], outputs: list[Any], tick: Callable[[int], None]) -> list[Any]:
+    keys = {leaf.key for leaf in leaves}
+    callback: Any = Callback(posttask=lambda key, *_: tick(key in keys))
+    threads = min(lanes, len(leaves))
+    pool = ThreadPoolExecutor(threads, "curvepanel")
+    wait, started = True, time.monotonic()
+    try:
+        with _blas().limit(limits=max(1, lanes // threads), user_api="blas"):
+            return list(compute(*outputs, scheduler="threads", pool=pool, callbacks=[callback._callback]))
+    except KeyboardInterrupt:
+        wait = False
+        raise
+    finally:
+        pool.shutdown(wait, cancel_futures=True)
+        if time.monotonic() - started > 0.5:  # brief steps used little, and would pay for it
+            release_memory()
 
 
 @cache
@@ -119,11 +134,17 @@ def current_engine() -> Engine:
     if engine := _current.get():
         return engine
     if "distributed" in sys.modules:
-        from .cluster import active_client, budget_of
+        from .cluster import active_client
 
         if (client := active_client()) is not None:
-            return Engine(budget_of(client, None), client)
+            return _on_cluster(client, None)
     return Engine()
+
+
+def _on_cluster(client: Any, memory: str | int | None) -> Engine:
+    from .cluster import budget_of, revised_budget
+
+    return Engine(budget_of(client, memory), client, revise=partial(revised_budget, client, memory))
 
 
 @contextmanager
@@ -144,21 +165,20 @@ def start_engine(
     """Make an engine the current one, and stop what was started for it afterwards."""
     with ExitStack() as stack:
         if scheduler is not None:
-            from .cluster import budget_of, connect
+            from .cluster import connect
 
-            client = stack.enter_context(connect(scheduler))
-            engine = Engine(budget_of(client, memory), client)
+            engine = _on_cluster(stack.enter_context(connect(scheduler)), memory)
         elif workers is not None:
             from .cluster import local_cluster
 
             budget = make_budget(memory, workers, workers)
-            engine = Engine(budget, stack.enter_context(local_cluster(workers)))
+            client = stack.enter_context(local_cluster(workers))
+            engine = Engine(budget, client, meter=None if memory is None else Meter(budget, client))
         else:
             engine = current_engine()
             if memory is not None and engine.client is not None:
-                from .cluster import budget_of
-
-                engine = replace(engine, budget=budget_of(engine.client, memory))
+                engine = _on_cluster(engine.client, memory)
             elif memory is not None:
-                engine = replace(engine, budget=make_budget(memory, engine.lanes, 0))
+                budget = make_budget(memory, engine.lanes, 0)
+                engine = replace(engine, budget=budget, meter=Meter(budget))
         yield stack.enter_context(using(replace(engine, progress=watching.get())))

@@ -20,6 +20,7 @@ class Budget:
     total: int  # for all of the run's processes
     lanes: int  # tasks at once
     overhead: int  # what the processes hold before any data
+    expected: int = 0  # the lanes that a cluster may have before a step ends
 
     @property
     def task_bytes(self) -> int:
@@ -27,7 +28,9 @@ class Budget:
         return min(MOST_TASK_BYTES, (self.total - self.overhead) // (2 * self.lanes))
 
     def for_one_task(self) -> "Budget":
-        return replace(self, total=(self.total - self.overhead) // self.lanes, lanes=1, overhead=0)
+        return replace(
+            self, total=(self.total - self.overhead) // self.lanes, lanes=1, overhead=0, expected=0
+        )
 
 
 def as_bytes(memory: str | int) -> int:

@@ -1,7 +1,7 @@
 """Starting a store's writer and an engine together."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from ...storage.store.repository import Snapshot
@@ -20,13 +20,21 @@ class Options:
 
 @contextmanager
 def computing(snapshot: Snapshot, options: Options) -> Iterator[Engine]:
-    """An engine whose workers are known to reach the store."""
+    """An engine whose workers are known to reach the store. Those that join are checked as the work ends."""
     with start_engine(options.workers, options.memory, options.scheduler) as engine:
-        if engine.client is not None:
-            from .cluster import check_workers
+        if engine.client is None:
+            yield engine
+            return
+        from .cluster import check_workers
 
-            check_workers(engine.client, snapshot)
-        yield engine
+        known = check_workers(engine.client, snapshot)
+        try:
+            yield engine
+        except Exception:
+            with suppress(OSError):  # the scheduler may be what failed
+                check_workers(engine.client, snapshot, known)
+            raise
+        check_workers(engine.client, None, known)  # only another version would spoil work that succeeded
 
 
 @contextmanager

@@ -14,12 +14,13 @@ import polars as pl
 import pytest
 import s3fs
 import xarray as xr
-from distributed import Client
-from support import call, call_json, free_port
+from desk import Desk
+from distributed import Client, get_worker
+from support import call, call_json, free_port, until
 
 import curvepanel as cp
 from curvepanel.pipelines.execution import cluster as clusters
-from curvepanel.pipelines.execution.engine import watching
+from curvepanel.pipelines.execution.engine import start_engine, watching
 from curvepanel.storage.store.arrays import StoredArray
 
 pytestmark = pytest.mark.filterwarnings("ignore::curvepanel.ModelWarning")
@@ -123,8 +124,8 @@ def assert_same(store, expected):
 def test_the_panel_stays_on_the_workers(client, expected, monkeypatch):
     moved, read, gather, get = [], [0], clusters.gather, StoredArray.__getitem__
 
-    def measured_gather(client, leaves, outputs, tick):
-        results = gather(client, leaves, outputs, tick)
+    def measured_gather(client, leaves, *others):
+        results = gather(client, leaves, *others)
         moved.append(len(pickle.dumps([leaves, results])))
         return results
 
@@ -173,9 +174,44 @@ def test_an_unfit_worker_is_named_at_the_start(client, expected, tmp_path, fault
         client.wait_for_workers(3, timeout=120)
         with pytest.raises(cp.InputError, match=f"worker at tcp://127.0.0.1.*{words}"):
             cp.run(config(f"s3://desk/{fault}", "s3://desk/raw"), scheduler=client.scheduler.address)
-    while len(client.nthreads()) > 2:
-        time.sleep(0.05)
+    until(lambda: len(client.nthreads()) == 2)
     assert cp.open(f"s3://desk/{fault}").log() == []
+
+
+def test_a_worker_that_joins_gets_work_in_that_step_and_counts_in_the_next(client, tmp_path):
+    def task():
+        """Of the first workers', none ends until the third has begun one."""
+        if (address := get_worker().address) not in first:
+            (tmp_path / "begun").touch()
+        for _ in range(1200):
+            if not (tmp_path / "begun").exists():
+                time.sleep(0.1)
+        return address
+
+    client.wait_for_workers(2, timeout=120)
+    first = set(client.nthreads())
+    with start_engine(scheduler=client.scheduler.address) as engine:
+        tasks, lanes = [task] * engine.lanes, engine.budget.lanes
+        with worker(client.scheduler.address, "--no-nanny"):
+            assert len(set(engine.map("waiting", tasks)) - first) == 1
+    until(lambda: len(client.nthreads()) == 2)
+    assert (lanes, engine.budget.lanes) == (2, 3)
+
+
+def test_nothing_is_published_if_a_worker_of_another_version_joins(client, tmp_path):
+    def join(what, done, total):
+        if (what, done) == ("reading", 0):
+            older = "import curvepanel; curvepanel.__version__ = '0.0'"
+            stack.enter_context(worker(client.scheduler.address, "--no-nanny", "--preload", older))
+            client.wait_for_workers(3, timeout=120)
+
+    desk = Desk(tmp_path).deliver_days([0])
+    client.wait_for_workers(2, timeout=120)
+    with ExitStack() as stack, pytest.raises(cp.InputError, match=r"has curvepanel 0\.0, not"):
+        stack.callback(watching.reset, watching.set(join))
+        cp.run(desk.config, scheduler=client.scheduler.address)
+    until(lambda: len(client.nthreads()) == 2)
+    assert not desk.store.exists()
 
 
 def test_upkeep_on_s3(s3, expected, monkeypatch):
