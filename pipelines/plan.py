@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..storage.files import RawFile
 from ..storage.readers.prepare import located, source_files
 from ..storage.readers.read import read_rows
 from ..storage.readers.rows import Tally
-from ..storage.store.ledger import read_table
+from ..storage.store.fields import field_view
 from ..storage.store.lineage import read_record
 from ..storage.store.repository import Snapshot, exists, find_snapshot
 from .calendar.periods import periods_between
@@ -22,8 +23,10 @@ from .config.words import redact
 from .execution.memory import MB, SOLVER_COPIES, Budget
 from .execution.plan import Plan, Shape
 from .ingest.arrivals import unread
-from .ingest.axes import read_axes
-from .ingest.place import Reading, era_of, place
+from .ingest.axes import era_of, read_axes
+from .ingest.clues import Clues
+from .ingest.place import Combining, locate_rows, place
+from .ingest.stage import holdings_of
 from .methods.common.registry import specs
 from .methods.stage import model_fingerprint
 from .panel.usable import COPIES
@@ -37,7 +40,7 @@ SLACK = 1.25  # freed memory does not all go back to the system
 def make_plan(config: Config, stages: Sequence[str], budget: Budget, *, rebuild: bool = False) -> Plan:
     """The plan as `--dry-run --json` prints it. A budget too small for it is refused."""
     snapshot = find_snapshot(config.location) if exists(config.location) and not rebuild else None
-    snapshot = snapshot if snapshot and read_record(snapshot, "observations") else None
+    snapshot = snapshot if snapshot and read_record(field_view(snapshot), "observations") else None
     files = _unread(config, snapshot) if "ingest" in stages else []
     if not snapshot and not files:
         raise InputError(
@@ -45,7 +48,7 @@ def make_plan(config: Config, stages: Sequence[str], budget: Budget, *, rebuild:
             "Mend files under [source], and run `curvepanel run`."
         )
     shape = _stored_shape(config, snapshot) if snapshot else _sampled_shape(config, files)
-    smooth, due = _due(config, snapshot if not files else None)
+    smooth, due = _due(config, snapshot if not files else None, stages)
     models = {name: config.models[name] for name in due if "fit" in stages}
     joint = {name: model for name, model in models.items() if not model.keywords.get("each")}
     dimensions = shape.series * shape.size
@@ -71,7 +74,8 @@ def make_plan(config: Config, stages: Sequence[str], budget: Budget, *, rebuild:
         "file_bytes": sum(file.size for file in files),
         **shape._asdict(),
         "estimated": snapshot is None,
-        "smooth": smooth and "smooth" in stages,
+        "smooth": bool(smooth) and "smooth" in stages,
+        "fields": smooth if config.fields and "smooth" in stages else [],
         "matrix": side,
         "passes": passes,
         "lanes": budget.lanes,
@@ -87,48 +91,72 @@ def _held(model: Model, periods: int, dimensions: int) -> int:
 
 
 def _unread(config: Config, snapshot: Snapshot | None) -> list[RawFile]:
-    files = source_files(config.source, config.folder)
-    return unread(files, read_table(snapshot, "files")) if snapshot else files
-
-
-def _due(config: Config, snapshot: Snapshot | None) -> tuple[bool, list[str]]:
-    """Whether to smooth, and the models to fit. With no snapshot, all is due."""
+    """The files that any field lacks."""
+    read = [each.source for each in config.measures.values() if each.of is None]
+    files = source_files(config.source, config.folder, read)
     if snapshot is None:
-        return True, list(config.models)
+        return files
+    lacking = {
+        file.name for each in holdings_of(config, snapshot, False)[1] for file in unread(files, each.files)
+    }
+    return [file for file in files if file.name in lacking]
 
-    def stored(group: str) -> str:
-        return read_record(snapshot, group).get("fingerprint", "")
 
-    curves = curves_fingerprint(stored("observations"), config.smooth)
-    models = config.models.items()
-    due = [name for name, each in models if stored(f"models/{name}") != model_fingerprint(curves, each)]
-    return stored("curves") != curves, due
+def _due(config: Config, snapshot: Snapshot | None, stages: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The fields to smooth, and the models to fit. With no snapshot, all is due."""
+    measures = config.measures
+    if snapshot is None:
+        return list(measures), list(config.models)
+    fields, holdings = holdings_of(config, snapshot, False)
+    places = {each.name: replace(snapshot, prefix=each.prefix) for each in fields}
+    merged = {each.name for each in holdings if each.is_due and "ingest" in stages}
+
+    def stored(name: str, group: str) -> str:
+        fresh = group == "observations" and merged & {name, measures[name].of}
+        return "" if fresh else read_record(places[name], group).get("fingerprint", "")
+
+    curves = {
+        name: curves_fingerprint(stored(name, "observations"), each.smooth, each.kind)
+        for name, each in measures.items()
+    }
+    models = []
+    for name, model in config.models.items():
+        field, covariates = (
+            config.field_of(model),
+            [stored(each, "observations") for each in model.covariates],
+        )
+        if stored(field, f"models/{name}") != model_fingerprint(curves[field], model, covariates):
+            models.append(name)
+    return [name for name in measures if stored(name, "curves") != curves[name]], models
 
 
 def _shape(config: Config, periods: int, series: int, points: int, positions: tuple[float, ...]) -> Shape:
     if points == 1:  # a sample may show no more, and must not be refused for it
         return Shape(periods, series, 1, 1)
-    return Shape(periods, series, points, make_space(config.smooth, points, positions).basis.size)
+    spaces = (make_space(each.smooth, points, positions) for each in config.measures.values())
+    return Shape(periods, series, points, max(each.basis.size for each in spaces))
 
 
 def _stored_shape(config: Config, snapshot: Snapshot) -> Shape:
-    axes = read_axes(snapshot)
+    axes = read_axes(field_view(snapshot))
     return _shape(config, *axes.shape, axes.positions)
 
 
 def _sampled_shape(config: Config, files: list[RawFile]) -> Shape:
     """The least that the panel will be, from the starts of the first, middle and last file."""
-    source, grid = located(config.source, config.folder), config.grid
-    reading = Reading(source, grid, SAMPLE_BATCH_BYTES)
+    measure, grid = next(each for each in config.measures.values() if each.of is None), config.grid
+    source = located(measure.source, config.folder)
+    source = source.stepped() if grid.step else source
     names, periods, positions = {file.series for file in files if file.series}, set(), set()
     for file in (files[index] for index in sorted({0, len(files) // 2, len(files) - 1})):
         tally, zone = Tally(), source.timezone or grid.zone()
         batches = read_rows(
-            file, source, tally, timezone=zone, batch_bytes=reading.batch_bytes, identify=False
+            file, source, tally, timezone=zone, batch_bytes=SAMPLE_BATCH_BYTES, identify=False
         )
         for rows in islice(batches, SAMPLE_BATCHES):
             if len(rows.value):
-                placed = place(rows, 0, file, reading, tally)
+                found = locate_rows(rows, file.name, source, grid)
+                placed = place(rows, found, 0, source.ties, Combining("last"), tally, Clues())
                 names.update(placed.names)
                 periods.update(_main_era(placed.periods[np.unique(placed.period)]).tolist())
                 positions.update(placed.positions.tolist())

@@ -22,8 +22,8 @@ Summary = dict[str, Any]
 
 STAGES: dict[str, Callable[[Writer, Config, Options], Summary]] = {
     "ingest": lambda writer, config, options: ingest(writer, config, rebuild=options.rebuild),
-    "smooth": lambda writer, config, options: smooth_stage(writer, config.smooth),
-    "fit": lambda writer, config, options: fit_stage(writer, config.models),
+    "smooth": lambda writer, config, options: smooth_stage(writer, config),
+    "fit": lambda writer, config, options: fit_stage(writer, config),
     "forecast": lambda writer, config, options: forecast_stage(writer, config),
 }
 

@@ -9,9 +9,12 @@ import xarray as xr
 
 from .. import InputError
 from ..storage.settings import suggest
+from ..storage.store.fields import field_of, field_view, views
+from ..storage.store.lineage import model_view
 from ..storage.store.repository import Snapshot, commits, find_snapshot, open_repository
 from ..storage.urls import redact, resolve
 from .panel.stored import lazy_group, stored_group
+from .smooth.curves import Link
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,7 +25,7 @@ class Store:
     ----------
     snapshot : str
         The snapshot's id.
-    models, forecasts, backtests : list of str
+    fields, models, forecasts, backtests : list of str
         The names of those that it holds.
 
     Examples
@@ -39,6 +42,10 @@ class Store:
         return self._at.id
 
     @property
+    def fields(self) -> list[str]:
+        return list(views(self._at))
+
+    @property
     def models(self) -> list[str]:
         return self._at.children("models")
 
@@ -50,8 +57,13 @@ class Store:
     def backtests(self) -> list[str]:
         return self._at.children("backtests")
 
-    def observations(self) -> xr.DataArray:
+    def observations(self, field: str | None = None) -> xr.DataArray:
         """The values as read, before any transform, lazily.
+
+        Parameters
+        ----------
+        field : str, optional
+            The NAME of `[fields.NAME]`; by default the only field, or the first.
 
         Returns
         -------
@@ -63,10 +75,17 @@ class Store:
         >>> cp.open("demo.store").observations().sel(series="SIM07", time="2024-06-03").shape
         (78,)
         """
-        return lazy_group(self._at, "observations", "ingest")["value"]
+        view = field_view(self._at, field)
+        values, kind = lazy_group(view, "observations", "ingest")["value"], field_of(view).kind
+        return values.assign_attrs(kind=kind) if kind else values
 
-    def curves(self) -> xr.Dataset:
+    def curves(self, field: str | None = None) -> xr.Dataset:
         """The smoothed curves, lazily.
+
+        Parameters
+        ----------
+        field : str, optional
+            As for `observations`.
 
         Returns
         -------
@@ -78,10 +97,17 @@ class Store:
         >>> cp.open("demo.store").curves().coefficients.shape
         (200, 40, 12)
         """
-        return lazy_group(self._at, "curves", "smooth")
+        curves = lazy_group(field_view(self._at, field), "curves", "smooth")
+        curves.encoding["observations"] = Link(self.observations(field), self.observations)
+        return curves
 
-    def operators(self) -> xr.Dataset:
+    def operators(self, field: str | None = None) -> xr.Dataset:
         """The reductions that the models were solved from.
+
+        Parameters
+        ----------
+        field : str, optional
+            As for `observations`.
 
         Returns
         -------
@@ -93,7 +119,7 @@ class Store:
         >>> cp.open("demo.store").operators().sizes["time"]
         200
         """
-        return stored_group(self._at, "operators", "fit")
+        return stored_group(field_view(self._at, field), "operators", "fit")
 
     def model(self, name: str) -> xr.Dataset:
         """A fitted model, which `forecast` and `backtest` take.
@@ -114,7 +140,7 @@ class Store:
         3
         """
         model = self._named("models", name, "fit")
-        model.encoding["curves"] = self._at  # with the model's record, the way back to its curves
+        model.encoding["curves"] = model_view(self._at, name)  # with its record, the way back to its curves
         return model
 
     def forecast(self, name: str) -> xr.Dataset:
@@ -185,7 +211,9 @@ class Store:
             raise InputError(
                 f'{redact(self._at.location)} has no "{name}" among its {folder}. {suggest(name, known)}'
             )
-        return stored_group(self._at, f"{folder}/{name}", stage).load()
+        result = stored_group(self._at, f"{folder}/{name}", stage).load()
+        texts = {key: each for key, each in result.variables.items() if each.dtype.kind == "T"}
+        return result.assign({key: each.to_base_variable().astype(object) for key, each in texts.items()})
 
     def __repr__(self) -> str:
         from .report.summary import describe_store, summary_lines

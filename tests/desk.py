@@ -19,6 +19,17 @@ import curvepanel as cp
 POINTS = 12
 FIRST = datetime(2024, 3, 1)
 MARKET = {"method": "functional-factors", "lags": 1, "directions": 2, "rank": 1}
+FIELDS = {
+    "source": {"value": None},
+    "fields.price": {"kind": "price", "transform": "none", "fill": "none"},
+    "fields.volume": {"kind": "volume"},
+    "fields.volatility": {"kind": "volatility", "of": "price"},
+}
+
+
+def volume(price):
+    """Of the bar that has this price. One in five has none."""
+    return round(1e4 * price) % 5 * 100
 
 
 def price(day, name, point, version=0):
@@ -51,6 +62,10 @@ class Desk:
         }
         self.configure(**tables)
 
+    @property
+    def has_fields(self):
+        return "fields.volume" in self.tables
+
     def configure(self, models=None, **tables):
         if models is not None:
             self.tables = {key: each for key, each in self.tables.items() if not key.startswith("models.")}
@@ -67,9 +82,10 @@ class Desk:
         self.files[name], path = dict(cells), self.folder / "raw" / f"{name}.csv"
         lines = (
             f"{FIRST + timedelta(days=day, hours=2 * point):%Y-%m-%dT%H:%M:%SZ},{series},{value}"
+            + (f",{volume(value)}" if self.has_fields else "")
             for (day, series, point), value in cells.items()
         )
-        path.write_text("\n".join(["time,symbol,price", *lines, ""]))
+        path.write_text("\n".join(["time,symbol,price" + (",volume" if self.has_fields else ""), *lines, ""]))
         os.utime(path, (1e9, 1e9))
         return path
 
@@ -99,6 +115,19 @@ class Desk:
         assert stored["series"].values.tolist() == expected["series"].values.tolist()
         np.testing.assert_array_equal(stored["time"], expected["time"])
         np.testing.assert_array_equal(stored, expected)
+        if self.has_fields:
+            self.assert_fields(expected.values)
+
+    def assert_fields(self, prices):
+        """A step with no bar has a volume of 0, unless its day has no bar or has not come so far."""
+        store, seen = self.open(), ~np.isnan(prices)
+        volumes = np.where(
+            seen.any(axis=2, keepdims=True), np.vectorize(volume)(np.nan_to_num(prices)), np.nan
+        )
+        volumes[-1, :, np.flatnonzero(seen[-1].any(axis=0))[-1] + 1 :] = np.nan
+        np.testing.assert_array_equal(store.observations("volume"), volumes)
+        returns = np.diff(np.log(prices), axis=2, prepend=np.nan)
+        np.testing.assert_array_equal(store.observations("volatility"), np.abs(returns))
 
     def single_run(self, folder):
         """Another desk, which got the final files at once."""

@@ -35,10 +35,20 @@ def log_returns(prices: Array) -> Array:
     return np.diff(np.log(prices), axis=-1, prepend=np.nan)
 
 
+def volatility(prices: Array) -> Array:
+    """The absolute log return into each point."""
+    return np.abs(log_returns(prices))
+
+
+def _squared(roots: Array) -> Array:
+    return np.square(np.maximum(roots, 0))
+
+
 TRANSFORMS = {
     "none": Transform(np.asarray, np.asarray),
     "log": Transform(np.log, np.exp, low=0, needs="values above 0"),
     "log1p": Transform(np.log1p, np.expm1, low=-1, needs="values above -1"),
+    "sqrt": Transform(np.sqrt, _squared, low=-1e-300, needs="values of 0 or more"),
     "logit": Transform(logit, expit, low=0, high=1, needs="values between 0 and 1"),
     "cumulative-return": Transform(cumulative_return, None, low=0, needs="prices above 0"),
     "density": Transform(np.asarray, None, sample=True),

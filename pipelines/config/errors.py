@@ -32,4 +32,4 @@ def explain_table(error: ValidationError) -> str:
     if len(place) == 2 or place == ["store"]:
         return f"[{place[0]}] {place[1]}{cause}" if place[1:] else f"store{cause}"
     cause = cause.lstrip(": ")
-    return cause if not place or cause.startswith("[models.") else f"[{place[0]}] {cause}"
+    return cause if not place or cause.startswith("[") else f"[{place[0]}] {cause}"

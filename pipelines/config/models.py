@@ -1,7 +1,7 @@
 """The `[models.NAME]` tables."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, ValidationError
@@ -29,7 +29,13 @@ class Forecasting(Section):
 class Model:
     method: str
     keywords: dict[str, Any]  # with the defaults filled in
-    forecasting: Forecasting = field(default_factory=Forecasting)
+    forecasting: Forecasting
+    field: str | None = None  # by default the first
+
+    @property
+    def covariates(self) -> list[str]:
+        """The other fields that the method reads."""
+        return list(self.keywords.get("covariates") or ())
 
     def parameters(self) -> dict[str, Any]:
         return {"method": self.method, **self.keywords}
@@ -57,7 +63,9 @@ def parse_model(name: str, table: Mapping[str, Any], methods: Methods) -> Model:
             fault = f'unknown method "{method}"' if method else "method is missing"
             raise InputError(f"{fault}. {suggest(method, methods)}")
         forecasting = {key: keywords.pop(key) for key in Forecasting.model_fields if key in keywords}
-        return Model(method, check_keywords(methods[method], keywords), Forecasting(**forecasting))
+        if not isinstance(field := keywords.pop("field", None), str | None):
+            raise InputError(f'field cannot be {field!r}. Name one, as in field = "volume".')
+        return Model(method, check_keywords(methods[method], keywords), Forecasting(**forecasting), field)
     except ValidationError as error:
         raise InputError(f"[models.{name}] {explain_keyword(error)}") from None
     except InputError as error:

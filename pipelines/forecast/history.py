@@ -154,7 +154,7 @@ def history_of(model: xr.Dataset) -> History:
 
 def _with_same_curves(now: Snapshot, fitted_at: str) -> Snapshot:
     """The later snapshot where it still holds the model's curves, since it has their Gram matrix too."""
-    then = Snapshot(now.location, fitted_at)
+    then = replace(now, id=fitted_at)
     same = read_record(now, "curves").get("fingerprint") == read_record(then, "curves")["fingerprint"]
     return now if same else then
 

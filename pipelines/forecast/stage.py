@@ -10,7 +10,15 @@ import xarray as xr
 from ... import InputError
 from ...storage.settings import suggest
 from ...storage.store.arrays import read_dataset, write_dataset
-from ...storage.store.lineage import Record, as_attrs, fingerprint, make_record, publishable, read_record
+from ...storage.store.lineage import (
+    Record,
+    as_attrs,
+    fingerprint,
+    make_record,
+    model_view,
+    publishable,
+    read_record,
+)
 from ...storage.store.repository import Snapshot
 from ...storage.store.writer import Transaction, Writer
 from ...storage.urls import redact
@@ -55,19 +63,21 @@ def backtest_stage(writer: Writer, config: Config, only: str | None, keywords: M
 def _update(writer: Writer, config: Config, stage: str, wanted: Mapping[str, dict[str, Any]]) -> Summary:
     """One commit for the results that are out of date."""
     before, records, due, transaction = writer.head, {}, [], None
-    observed = read_record(before, "observations").get("fingerprint")
     for name, parameters in wanted.items():
         fitted = read_record(before, f"models/{name}")
         if fitted.get("parameters") != publishable(config.models[name].parameters()):
             raise InputError(
                 f"{redact(before.location)} has no fit of [models.{name}] as it stands. Run `curvepanel fit`."
             )
-        content = fingerprint(fitted["fingerprint"], observed, parameters)
+        observations = model_view(before, name).path("observations")
+        content = fingerprint(
+            fitted["fingerprint"], read_record(before, observations)["fingerprint"], parameters
+        )
         records[name] = read_record(before, f"{stage}s/{name}")
         if records[name].get("fingerprint") != content:
             result = recompute(before, name, {"stage": stage, "parameters": parameters})
             summary = describe(result) | {"model": fitted["fingerprint"]}
-            inputs = [f"models/{name}", "curves", "observations"]
+            inputs = [f"models/{name}", *fitted["inputs"], observations]
             records[name] = make_record(stage, parameters, before, inputs, content, summary)
             transaction = transaction or Transaction(writer)
             write_dataset(transaction, f"{stage}s/{name}", result.assign_attrs(as_attrs(records[name])))
@@ -84,7 +94,7 @@ def _update(writer: Writer, config: Config, stage: str, wanted: Mapping[str, dic
 def recompute(snapshot: Snapshot, name: str, record: Record) -> xr.Dataset:
     """The forecast or backtest that a record describes, from the snapshot that it read."""
     model, asked = read_dataset(snapshot, f"models/{name}"), record["parameters"]
-    model.encoding["curves"] = snapshot
+    model.encoding["curves"] = model_view(snapshot, name)
     try:
         with silenced():  # the summary carries the warnings
             if record["stage"] == "backtest":

@@ -4,7 +4,7 @@ import os
 import time
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import TypeVar
 
 import polars as pl
@@ -25,7 +25,7 @@ class Arrival:
     file: RawFile
     sha256: str
 
-    @property
+    @cached_property
     def content(self) -> str:
         """Equal for files that give the same rows. Without {series}, a file's name may name its series."""
         file = self.file
@@ -58,11 +58,8 @@ def unread(files: list[RawFile], known: pl.DataFrame) -> list[RawFile]:
     return [file for file in files if not is_held(file)]
 
 
-def find_arrivals(
-    files: list[RawFile], known: pl.DataFrame, settle: float
-) -> tuple[list[Arrival], list[str]]:
-    """The unread files with their hashes, and the names of those still being written."""
-    fresh = unread(files, known)
+def find_arrivals(fresh: list[RawFile], settle: float) -> tuple[list[Arrival], list[str]]:
+    """Unread files with their hashes, and the names of those still being written."""
     busy = _being_written(fresh, settle)
     ready = [file for file in fresh if file.name not in busy]
     tasks = [partial(_hash, run) for run in batches(ready, [file.size for file in ready])]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,22 +12,41 @@ import xarray as xr
 from ... import InputError
 from ...ops.types import Array
 from ...storage.store.arrays import read_dataset
-from ...storage.store.pieces import NAMES
 from ...storage.store.repository import Snapshot
 from ...storage.store.schema import OBSERVATIONS
 from ..calendar.periods import periods_between
-from ..config.grid import MOST_POINTS, Grid
-from .place import era_of
+from ..config.grid import DAY, MOST_POINTS, Grid
 
 CHUNK_VALUES = 2**19
 STRAY_SHARE = 0.05
+ERA_GAP = 5 * 365 * DAY  # rows this far apart never share a piece, so that strays can be left out whole
+
+
+class Labels(NamedTuple):
+    """Those that some rows have."""
+
+    periods: Array  # sorted
+    series: frozenset[str]
+    positions: Array
+    counted: bool  # times are counts
+
+    def joined(self, other: "Labels") -> "Labels":
+        periods, positions = (
+            np.union1d(self.periods, other.periods),
+            np.union1d(self.positions, other.positions),
+        )
+        return Labels(periods, self.series | other.series, positions, self.counted)
+
+    def covers(self, other: "Labels") -> bool:
+        both = self.joined(other)
+        return all(len(each) == len(own) for each, own in zip(both[:3], self[:3], strict=True))
 
 
 @dataclass(frozen=True)
 class Axes:
     time: Array  # datetime64[ns], or int64 counts
     lengths: Array  # the points of each period
-    series: Array  # in order of arrival
+    series: Array  # in order of arrival, but that the last takes the place of one that goes
     positions: tuple[float, ...]  # empty where points are steps of time
     chunks: tuple[int, int]
 
@@ -46,14 +65,22 @@ class Axes:
     def part(self, rows: slice, columns: slice) -> "Axes":
         return Axes(self.time[rows], self.lengths[rows], self.series[columns], self.positions, self.chunks)
 
+    @property
+    def labels(self) -> Labels:
+        return Labels(
+            self.periods, frozenset(self.series), np.array(self.positions), self.time.dtype.kind != "M"
+        )
+
     def extends(self, old: "Axes") -> bool:
-        """Whether every old cell keeps its place, so that untouched chunks can stay."""
+        """Whether every old period and point keeps its place, so that untouched chunks can stay."""
         return (
             (self.positions, self.chunks, self.shape[2]) == (old.positions, old.chunks, old.shape[2])
             and np.array_equal(self.time[: len(old.time)], old.time)
             and np.array_equal(self.lengths[: len(old.time)], old.lengths)
-            and np.array_equal(self.series[: len(old.series)], old.series)
         )
+
+    def equals(self, other: "Axes") -> bool:
+        return self.extends(other) and self.shape == other.shape and bool((self.series == other.series).all())
 
     def coordinates(self) -> xr.Dataset:
         coords = xr.Dataset(coords={"time": self.time, "series": self.series})
@@ -62,7 +89,7 @@ class Axes:
         return coords.assign_coords(length=("time", self.lengths), point=np.arange(self.shape[2]))
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def read_axes(snapshot: Snapshot) -> Axes:
     stored = read_dataset(snapshot, "observations")
     own = "length" not in stored.variables
@@ -95,6 +122,17 @@ def _distinct(pieces: pl.DataFrame, column: str) -> Array:
     return pieces[column].explode().drop_nulls().unique().sort().to_numpy()
 
 
+def labels_of(pieces: pl.DataFrame, counted: bool) -> Labels:
+    names = pieces.select(pl.col("series").unique().str.json_decode(pl.List(pl.String)))
+    series = frozenset(_distinct(names, "series").tolist())
+    return Labels(_distinct(pieces, "periods"), series, _distinct(pieces, "positions"), counted)
+
+
+def era_of(periods: Array) -> Array:
+    """For sorted labels, a number that rises at each long gap."""
+    return np.cumsum(np.diff(periods // 2, prepend=periods[:1] // 2) > ERA_GAP // 2)
+
+
 def without_strays(pieces: pl.DataFrame, grid: Grid) -> pl.DataFrame:
     """Leave out the few rows that lie years away from all the rest, unless `start` or `end` admits them."""
     periods = _distinct(pieces, "periods")
@@ -115,8 +153,15 @@ def without_strays(pieces: pl.DataFrame, grid: Grid) -> pl.DataFrame:
     return pieces.filter((of_piece > max(early, default=-1)) & (of_piece <= min(late, default=len(gaps))))
 
 
-def make_axes(pieces: pl.DataFrame, grid: Grid, counted: bool, old: Axes | None) -> Axes:
-    periods, positions = _distinct(pieces, "periods"), _distinct(pieces, "positions")
+def _ordered(series: frozenset[str], old: list[str]) -> list[str]:
+    """With as few of the old ones moved as can be: the new, and then the last, fill the places left empty."""
+    names = old + sorted(series.difference(old))
+    spare = (name for name in names[len(series) :] if name in series)
+    return [name if name in series else next(spare) for name in names[: len(series)]]
+
+
+def make_axes(labels: Labels, grid: Grid, old: Axes | None) -> Axes:
+    periods, _, positions, counted = labels
     if grid.start:
         periods = periods[periods >= (int(grid.start) if counted else pd.Timestamp(grid.start).value)]
     if grid.end:
@@ -130,10 +175,7 @@ def make_axes(pieces: pl.DataFrame, grid: Grid, counted: bool, old: Axes | None)
         periods, lengths = periods_between(grid, int(periods[0]), int(periods[-1]))
     if len(positions):
         lengths = np.full(len(periods), len(positions))
-    names = _distinct(pieces.select("names").unique().select(NAMES), "names").tolist()
-    known = set(old.series) if old else set()
-    if old and known <= set(names):
-        names = [*old.series, *(name for name in names if name not in known)]
+    names = _ordered(labels.series, old.series.tolist() if old else [])
     chunks = grid.chunks or choose_chunks(len(periods), len(names), int(lengths.max()))
     time = periods if counted else periods.view("M8[ns]")
     return Axes(time, lengths, np.array(names, object), tuple(positions.tolist()), chunks)

@@ -1,216 +1,162 @@
-"""The ingest stage: raw files to `observations`, in one commit."""
+"""The ingest stage: raw files to each field's `observations`, in one commit."""
 
-import json
-import uuid
-from functools import partial
+from collections import Counter
+from dataclasses import replace
+from datetime import datetime
+from functools import reduce
 from typing import Any
 
-import numpy as np
-import polars as pl
-
 from ... import InputError
-from ...ops.types import Array
 from ...storage.files import RawFile
-from ...storage.readers.prepare import located, reading_keys, source_files
-from ...storage.store.arrays import lay_out, write_dataset, write_whole
-from ...storage.store.blobs import create_blobs
-from ...storage.store.ledger import Ledger, read_ledger, read_table, write_ledger
-from ...storage.store.lineage import Record, as_attrs, fingerprint, make_record, read_record
-from ...storage.store.repository import Snapshot
-from ...storage.store.schema import OBSERVATIONS, TALLIES, TALLY
+from ...storage.readers.prepare import source_files
+from ...storage.store.fields import StoredField, stored_fields, views
+from ...storage.store.ledger import read_table
+from ...storage.store.lineage import Record, fingerprint, make_record
+from ...storage.store.repository import FORMAT, FORMAT_KEY, Snapshot
+from ...storage.store.schema import OWN_GROUPS
 from ...storage.store.writer import Transaction, Writer
 from ...storage.urls import redact
 from ..config.file import Config
-from ..config.words import label, listed
-from ..execution.engine import current_engine
-from .arrivals import find_arrivals
-from .axes import Axes, make_axes, read_axes, without_strays
-from .checks import enforce, lateness, run_checks
-from .merge import Merged, Tile, merge_tile, plan_tiles
-from .place import Reading
-from .receive import add_tallies, receive
-from .splits import Jumps, scan_tile, split_findings
+from ..config.words import counted, listed
+from .arrivals import find_arrivals, unread
+from .audit import passed_over
+from .axes import Labels, make_axes
+from .checks import enforce, lateness
+from .derive import derive
+from .holding import Holding, holding_of, match_fields, require_files, volume_rows
+from .receive import receive
+from .update import Update
 
-MOST_BATCH_BYTES = 32 * 2**20
-BATCH_GROWTH = 12  # the memory that a byte of text takes on its way to a piece
-REBUILD = "Pass --rebuild to make the panel anew from the files that are there now, or name another store."
+Summary = dict[str, Any]
 
 
-def ingest(writer: Writer, config: Config, *, rebuild: bool = False) -> dict[str, Any]:
-    before, grid = writer.head, config.grid
-    old = {} if rebuild else read_record(before, "observations")
-    parameters = {
-        "source": json.loads(redact(json.dumps(reading_keys(config.source, config.folder)))),
-        "curves": grid.model_dump(mode="json", exclude_defaults=True),
+def holdings_of(config: Config, before: Snapshot, rebuild: bool) -> tuple[list[StoredField], list[Holding]]:
+    """Every field with its place in the store, and what it holds of those that are read from the files."""
+    measures = config.measures
+    fields = match_fields(before if before.attrs("") and not rebuild else None, measures)
+    read = (each for each in fields if not each.idle and measures[each.name].of is None)
+    return fields, [
+        holding_of(
+            each.name, measures[each.name], config.folder, replace(before, prefix=each.prefix), rebuild
+        )
+        for each in read
+    ]
+
+
+def ingest(writer: Writer, config: Config, *, rebuild: bool = False) -> Summary:
+    before = writer.head
+    fields, holdings = holdings_of(config, before, rebuild)
+    files = source_files(config.source, config.folder, [each.measure.source for each in holdings])
+    busy = _find_arrivals(config, holdings, files, None if rebuild else before)
+    summaries = {
+        each.name: {"changed": False, "panel": each.old["summary"]["panel"]} for each in holdings if each.old
     }
-    files = source_files(config.source, config.folder)
-    known = read_table(before, "files") if old else Ledger().files
-    if old and _must_read_again(config, old["parameters"], parameters, known, files):
-        old, known = {}, known.clear()
-    if not files and not old:
+    findings, made = [], [each.old["made"] for each in holdings if each.old]
+    if made:
+        findings = passed_over(
+            config.source.patterns, config.folder, files, datetime.fromisoformat(max(made)).timestamp()
+        )
+    if fields != stored_fields(before) or any(each.is_due for each in holdings):
+        changed, more = _update(writer, config, fields, holdings, {file.name for file in files}, busy)
+        summaries, busy = summaries | changed, sorted({*busy, *more})
+    first = summaries[holdings[0].name]
+    findings = enforce(config.checks, lateness(config.checks, config.grid, first["panel"]["last"])) + findings
+    summaries |= {name: derive(writer, name, each.of) for name, each in config.measures.items() if each.of}
+    findings += [
+        f"The field {each.name} has left the configuration. The store keeps it as it is, until --rebuild."
+        for each in fields
+        if each.idle and each not in stored_fields(before)
+    ]
+    summary = first | {
+        "changed": writer.head != before,
+        "waiting": busy,
+        "checks": _gathered(summaries) + findings,
+    }
+    if not first["changed"]:
+        summary["matched"] = len(files)
+    own = {name: summaries[name] | {"kind": each.kind} for name, each in config.measures.items()}
+    return summary | {"fields": own} if config.fields else summary
+
+
+def _find_arrivals(
+    config: Config, holdings: list[Holding], files: list[RawFile], before: Snapshot | None
+) -> list[str]:
+    """Give each field the files that it lacks. Returns the names of those still being written."""
+    lacking = [{file.name for file in unread(files, each.files)} for each in holdings]
+    arrivals, busy = find_arrivals(
+        [file for file in files if any(file.name in own for own in lacking)], config.source.settle
+    )
+    current = {view.prefix: view for view in views(before).values()} if before else {}
+    for each, own in zip(holdings, lacking, strict=True):
+        each.arrivals = [arrival for arrival in arrivals if arrival.file.name in own]
+        if each.revised or not each.old or each.view.prefix not in current:
+            ledgers = [read_table(view, "files") for view in current.values()]
+            require_files(each, ledgers, {file.name for file in files})
+            if busy and (each.revised or not each.arrivals):
+                raise InputError(f"{listed(busy)}: still being written. Run again when that is done.")
+        if not each.old and not each.rows:
+            each.rows = volume_rows(each, [arrival.file for arrival in each.arrivals])
+    if not files and not all(each.old for each in holdings):
         patterns = redact(", ".join(config.source.patterns))
         raise InputError(f'No file matches "{patterns}" from {config.folder}. Mend files under [source].')
-    arrivals, busy = find_arrivals(files, known, config.source.settle)
-    held = set(known["name", "content"].iter_rows())
-    if old.get("parameters") == parameters and all(
-        (each.file.name, each.content) in held for each in arrivals
-    ):
-        panel = old["summary"]["panel"]
-        late = enforce(config.checks, lateness(config.checks, grid, panel["last"]))
-        return {"changed": False, "waiting": busy, "matched": len(files), "checks": late, "panel": panel}
-
-    transaction = Transaction(writer)
-    ledger = read_ledger(before) if old else Ledger()
-    if not old:
-        create_blobs(transaction.root)
-    batch_bytes = min(MOST_BATCH_BYTES, current_engine().task_bytes // BATCH_GROWTH)
-    reading = Reading(located(config.source, config.folder), grid, batch_bytes)
-    received = receive(transaction, ledger, arrivals, {file.name for file in files}, reading)
-    summary = {"changed": True, "waiting": busy + received.busy, "read": add_tallies(received.read["tally"])}
-    if received.ledger.pieces.is_empty():
-        raise InputError(_nothing_usable(summary))
-    write_ledger(transaction, received.ledger)
-
-    pieces, was = without_strays(received.ledger.pieces, grid), read_axes(before) if old else None
-    axes = make_axes(pieces, grid, _counted(received.ledger), was)
-    strays = int(received.ledger.pieces["rows"].sum()) - int(pieces["rows"].sum())
-    same_rows = old and old["parameters"] == parameters and old["summary"]["panel"]["strays"] in (0, strays)
-    fresh = not (was and same_rows and axes.extends(was))
-    changed = pieces if fresh else received.changed
-    digests, tally, merged = _merge(transaction, axes, pieces, changed, grid.reduce, fresh)
-    news = _news(writer, was, axes, tally)
-    stale = [each for _, result in merged for each in result.stale.items()]
-    findings = run_checks(config.checks, axes.time, axes.lengths, tally, news, stale)
-    summary["checks"] = enforce(config.checks, findings + lateness(config.checks, grid, axes.time[-1]))
-    summary["checks"] += split_findings(_jumps(None if fresh else before, axes, merged, news), grid)
-
-    totals = add_tallies(received.ledger.files["tally"])
-    summary["panel"] = _describe(axes, tally) | {"strays": strays} | totals
-    content = fingerprint(digests, axes.periods, axes.lengths, axes.series, axes.positions)
-    record = make_record("ingest", parameters, before, [], content, summary)
-    layout = uuid.uuid4().hex if fresh else before.attrs("observations")["layout"]
-    attrs = as_attrs(record) | {"layout": layout}
-    write_dataset(transaction, "observations", axes.coordinates().assign_attrs(attrs), replace=False)
-    hashes = dict(received.read["name", "sha256"].iter_rows())
-    transaction.commit(f"Read {len(hashes):,} file{'s' * (len(hashes) != 1)}", record | {"files": hashes})
-    return summary
+    return busy
 
 
-def _must_read_again(
-    config: Config, old: Record, new: Record, known: pl.DataFrame, files: list[RawFile]
-) -> bool:
-    stored = type(config.grid)(**old["curves"]).cells()
-    wanted = config.grid.cells()
-    if stored != wanted:
-        keys = sorted(key for key in stored | wanted if stored.get(key) != wanted.get(key))
-        changes = "; ".join(
-            f"{key} was {old['curves'].get(key)!r}, is {new['curves'].get(key)!r}" for key in keys
-        )
-        raise InputError(f"[curves] does not fit the grid of {redact(config.store)}: {changes}. {REBUILD}")
-    if old["source"] == new["source"]:
-        return False
-    if gone := sorted(set(known["name"]) - {file.name for file in files}):
-        raise InputError(
-            f"[source] has changed, so every file must be read again, but {listed(gone)} cannot be found. "
-            + REBUILD
-        )
-    return True
-
-
-def _nothing_usable(summary: dict[str, Any]) -> str:
-    if summary["waiting"]:
-        return f"{listed(summary['waiting'])}: still being written. Run again when that is done."
-    reasons = ", ".join(f"{count:,} {reason}" for reason, count in summary["read"]["set_aside"].items())
-    return (
-        f"No usable row among the {summary['read']['rows']:,} read{f' ({reasons})' * bool(reasons)}. "
-        "Check timezone and value under [source], and period under [curves]."
-    )
-
-
-def _counted(ledger: Ledger) -> bool:
-    """Whether times are counts. Files must agree on that, and on whether points have positions."""
-    kinds = ledger.pieces.select("slot", own=pl.col("positions").list.len() > 0).unique("slot")
-    kinds = ledger.files.join(kinds, on="slot").with_columns(
-        counted=pl.col("tally").str.contains('"counted": true')
-    )
-    if len(kinds := kinds.unique(["own", "counted"], keep="first", maintain_order=True)) > 1:
-        raise InputError(
-            f"{kinds['name'][0]} and {kinds['name'][1]} have different kinds of time or point. "
-            "Narrow files under [source] to one kind."
-        )
-    return kinds["counted"][0]
-
-
-def _merge(
-    transaction: Transaction,
-    axes: Axes,
-    pieces: pl.DataFrame,
-    changed: pl.DataFrame,
-    reduce: str,
-    fresh: bool,
-) -> tuple[Array, Array, list[tuple[Tile, Merged]]]:
-    """Rewrite the touched chunks. Returns every digest, each period's tally, and what each tile gave."""
-    engine, before = current_engine(), transaction.writer.head
-    digests = np.zeros(axes.blocks, np.uint64)
-    tally = np.zeros((len(axes.time), axes.blocks[1], len(TALLIES)), np.int64)
-    if not fresh:
-        for whole, path in ((digests, "digests/observations"), (tally, TALLY)):
-            stored = before.array(path)
-            whole[: stored.shape[0], : stored.shape[1]] = stored[...]
-    elif "observations" in transaction.root:
-        del transaction.root["observations"]
-    lay_out(transaction, OBSERVATIONS, axes.shape, (*axes.chunks, axes.shape[2]), fresh=fresh)
-    tiles = plan_tiles(pieces, changed, axes, digests, engine.task_bytes, engine.lanes)
-    ticket, staged = transaction.fork(), transaction.stage()
-    tasks = [partial(merge_tile, ticket, staged, tile, reduce, engine.task_bytes) for tile in tiles]
-    results = engine.map("merging", tasks)
-    transaction.merge(result.session for result in results)
-    for tile, result in zip(tiles, results, strict=True):
-        (top, left), (height, width) = tile.corner, result.digests.shape
-        rows = slice(top * axes.chunks[0], (top + height) * axes.chunks[0])
-        digests[top : top + height, left : left + width] = result.digests
-        tally[rows, left : left + width] = result.tally
-    write_whole(transaction, "digests/observations", digests)
-    write_whole(transaction, TALLY, tally)
-    return digests, tally.sum(axis=1), list(zip(tiles, results, strict=True))
-
-
-def _news(writer: Writer, was: Axes | None, axes: Axes, tally: Array) -> Array:
-    """The mask of the periods that are new, or whose counts have changed."""
-    if was is None:
-        return np.ones(len(tally), bool)
-    stored = np.asarray(writer.head.array(TALLY)[...]).sum(axis=1)
-    index = np.minimum(np.searchsorted(was.periods, axes.periods), len(stored) - 1)
-    return (was.periods[index] != axes.periods) | (stored[index] != tally).any(axis=1)
-
-
-def _jumps(
-    stored: Snapshot | None, axes: Axes, merged: list[tuple[Tile, Merged]], news: Array
-) -> list[Jumps]:
-    """The jumps into new periods. A tile that begins with one is also given the `stored` period before."""
-    new, edges, inner = set(axes.periods[news].tolist()), [], []
-    for tile, result in merged:
-        top, left = np.multiply(tile.corner, axes.chunks).tolist()
-        inner.append(result.jumps._replace(found=[each for each in result.jumps.found if each[0] in new]))
-        if stored and top and news[top]:
-            values = np.asarray(
-                stored.array(OBSERVATIONS)[top - 1 : top, left : left + len(tile.axes.series)]
-            )
-            if values.size:
-                edges.append(
-                    scan_tile(values, axes.part(slice(top - 1, top), slice(left, left + values.shape[1])))
-                )
-    return edges + inner
-
-
-def _describe(axes: Axes, tally: Array) -> dict[str, Any]:
-    short = axes.time[axes.lengths < np.median(axes.lengths) * 0.8]
-    return {
-        "periods": axes.shape[0],
-        "series": axes.shape[1],
-        "points": axes.shape[2],
-        "first": label(axes.time[0]),
-        "last": label(axes.time[-1]),
-        "short_periods": [label(each) for each in short],
-        **dict(zip(TALLIES, tally.sum(axis=0).tolist(), strict=True)),
+def _update(
+    writer: Writer,
+    config: Config,
+    fields: list[StoredField],
+    holdings: list[Holding],
+    present: set[str],
+    busy: list[str],
+) -> tuple[dict[str, Summary], list[str]]:
+    """Commit. Returns the summaries of the fields that changed, and the files that changed meanwhile."""
+    before, transaction = writer.head, Transaction(writer)
+    transaction.root.attrs.update({FORMAT_KEY: FORMAT, "fields": [each._asdict() for each in fields]})
+    for prefix in {each.prefix for each in stored_fields(before)} - {each.prefix for each in fields}:
+        for group in [prefix.rstrip("/")] if prefix else OWN_GROUPS:
+            if group in transaction.root:
+                del transaction.root[group]
+    received, staged = receive(transaction, holdings, present), transaction.stage()
+    for each, got in zip(holdings, received, strict=True):
+        if (waiting := [*busy, *got.busy]) and (each.revised or not got.files["blob"].sum()):
+            raise InputError(f"{listed(waiting)}: still being written. Run again when that is done.")
+    updates = [
+        Update(*pair, replace(staged, prefix=pair[0].view.prefix))
+        for pair in zip(holdings, received, strict=True)
+    ]
+    same = {each.prefix for each in fields if not each.idle} == {
+        each.prefix for each in views(before).values()
     }
+    grown = [each.grown() if same else None for each in updates]
+    own = [
+        labels if all(grown) and labels else each.every_label()
+        for each, labels in zip(updates, grown, strict=True)
+    ]
+    axes = make_axes(
+        reduce(Labels.joined, own), config.grid, next((each.was for each in updates if each.was), None)
+    )
+    records: dict[str, Record] = {
+        each.holding.name: each.merge(transaction, axes, labels, config.checks)
+        for each, labels in zip(updates, own, strict=True)
+        if each.holding.is_due or not (each.was and axes.equals(each.was))
+    }
+    hashes = {name: digest for each in received for name, digest in each.read["name", "sha256"].iter_rows()}
+    record = next(iter(records.values()), None) or make_record(
+        "ingest", {}, before, [], fingerprint(fields), {}
+    )
+    which = f" for {', '.join(records)}" if config.fields and records else ""
+    transaction.commit(f"Read {counted(len(hashes), 'file')}{which}", record | {"files": hashes})
+    return {name: each["summary"] for name, each in records.items()}, [
+        name for each in received for name in each.busy
+    ]
+
+
+def _gathered(summaries: dict[str, Summary]) -> list[str]:
+    """Each field's findings under its name, but for those that all the fields which were read share."""
+    found = {name: each.get("checks", []) for name, each in summaries.items() if "of" not in each}
+    counts = Counter(line for lines in found.values() for line in lines)
+    named = (
+        line if counts[line] == len(found) else f"{name}: {line}" for name in found for line in found[name]
+    )
+    return list(dict.fromkeys(named))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...ops.types import Array
 from ...storage.store.arrays import read_dataset
+from ...storage.store.fields import ONLY, views
 from ...storage.store.ledger import read_table
 from ...storage.store.lineage import Record, results_in
 from ...storage.store.repository import Snapshot
@@ -23,16 +24,22 @@ Pairs = tuple[Array, Array]  # the places of shared labels, in the old snapshot 
 
 
 def diff(old: Snapshot, new: Snapshot) -> dict[str, Any]:
-    """Files, periods, series and results that were `added`, `removed` or `changed`.
+    """Files, periods, series, fields and results that were `added`, `removed` or `changed`.
 
     A period or series has changed if a value differs where both snapshots have its period and its series.
     """
     before, after = results_in(old), results_in(new)
-    axes = [
-        read_axes(each) if "observations" in held else NOTHING for each, held in ((old, before), (new, after))
-    ]
-    periods, series, values = _changed_values(old, new, *axes)
-    files = (dict(read_table(each, "files")["name", "sha256"].iter_rows()) for each in (old, new))
+    pair = views(old), views(new)
+    axes = [_axes(next(iter(each.values()))) for each in pair]
+    pairs = {name: _same_field(name, view, pair[0]) for name, view in pair[1].items()}
+    found = {
+        name: _changed_values(was, pair[1][name], _axes(was), _axes(pair[1][name]))
+        for name, was in pairs.items()
+        if was
+    }
+    periods, series = ({name for each in found.values() for name in each[:2][at]} for at in (0, 1))
+    periods, series = [each for each in map(label, axes[1].time) if each in periods], sorted(series)
+    files = ({key: digest for view in each.values() for key, digest in _files(view)} for each in pair)
     results = _compare(
         *({key: each["fingerprint"] for key, each in held.items()} for held in (before, after))
     )
@@ -43,12 +50,30 @@ def diff(old: Snapshot, new: Snapshot) -> dict[str, Any]:
         "files": _compare(*files),
         "periods": _compare(*(dict.fromkeys(map(label, each.time)) for each in axes)) | {"changed": periods},
         "series": _compare(*(dict.fromkeys(sorted(each.series)) for each in axes)) | {"changed": series},
-        "values": values,
+        "values": sum(each[2] for each in found.values()),
+        "fields": {
+            "added": [name for name, was in pairs.items() if not was],
+            "removed": [name for name, view in pair[0].items() if view not in pairs.values()],
+            "changed": [name for name, each in found.items() if each[2]],
+        },
         "results": results,
         "details": {
             group: _details(old, new, group, before[group], after[group]) for group in results["changed"]
         },
     }
+
+
+def _axes(view: Snapshot) -> Axes:
+    return read_axes(view) if view.attrs("observations") else NOTHING
+
+
+def _files(view: Snapshot) -> list[tuple[str, str]]:
+    return read_table(view, "files")["name", "sha256"].rows()
+
+
+def _same_field(name: str, view: Snapshot, old: dict[str, Snapshot]) -> Snapshot | None:
+    """A field as it was. One that was renamed has kept its place."""
+    return old.get(name) or next((each for each in old.values() if each.prefix == view.prefix), None)
 
 
 def _compare(old: dict[str, Any], new: dict[str, Any]) -> dict[str, list[str]]:
@@ -88,6 +113,7 @@ def _changed_values(old: Snapshot, new: Snapshot, was: Axes, now: Axes) -> tuple
         digests = [np.asarray(each.array("digests/observations")[...]) for each in (old, new)]
         shared = tuple(map(slice, np.minimum(was.blocks, now.blocks)))
         differs[shared] = digests[0][shared] != digests[1][shared]
+        differs[:, columns[1][columns[0] != columns[1]] // now.chunks[1]] = True  # series that have moved
     points = [np.array(each.positions or range(each.shape[2])) for each in (was, now)]
     every = np.union1d(*points)
     spread = np.searchsorted(every, points[0]), np.searchsorted(every, points[1])
@@ -117,9 +143,9 @@ def _count(
 def diff_lines(change: dict[str, Any]) -> Iterator[str]:
     lines = [
         f"{what.capitalize()} {how} ({len(names):,}): {listed(names, 8)}."
-        for what in ("files", "periods", "series", "results")
+        for what in ("files", "periods", "series", "fields", "results")
         for how, names in change[what].items()
-        if names
+        if names and (what, names) != ("fields", [ONLY])
     ]
     lines += [f"{counted(change['values'], 'value')} changed."] * bool(change["values"])
     for group, details in change["details"].items():

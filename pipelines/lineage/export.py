@@ -10,7 +10,9 @@ from ... import InputError
 from ...storage.settings import suggest
 from ...storage.store.arrays import read_dataset
 from ...storage.store.export import write_export
+from ...storage.store.fields import view_of
 from ...storage.store.repository import Snapshot
+from ...storage.store.schema import split_group
 from ...storage.urls import is_url, redact
 from ..config.words import counted
 from ..panel.stored import lazy_group
@@ -26,8 +28,8 @@ def export(
     target, store = Path(path).expanduser(), Path(snapshot.location).resolve()
     if target.resolve().is_relative_to(store) or store.is_relative_to(target.resolve()):
         raise InputError(f"{path} would overwrite the store or lie inside it. Choose another place.")
-    if group in ("observations", "curves"):
-        dataset = lazy_group(snapshot, group, "run")
+    if (own := split_group(group)[1]) in ("observations", "curves"):
+        dataset = lazy_group(view_of(snapshot, group), own, "run")
     else:  # the operators' digests are the store's own bookkeeping
         dataset = read_dataset(snapshot, group).drop_vars("digests", errors="ignore")
     dataset.attrs = {key: each for key, each in snapshot.attrs(group).items() if key != "coordinates"}
@@ -37,14 +39,14 @@ def export(
             raise InputError(f'{group} has no variable "{variable}". {suggest(variable, map(str, dataset))}')
         dataset = dataset[[variable]]
     with dask.config.set(scheduler="threads"):
-        written = write_export(dataset, target, sparse=group == "observations", force=force)
+        written = write_export(dataset, target, sparse=own == "observations", force=force)
     return {"name": group, "snapshot": snapshot.id, "variables": list(map(str, dataset)), **written}
 
 
 def export_lines(result: dict[str, Any]) -> Iterator[str]:
     rows = f", in {counted(result['rows'], 'row')}" if "rows" in result else ""
     yield f"Wrote {result['name']} at snapshot {result['snapshot']} to {result['path']}{rows}."
-    if rows and result["name"] == "observations":
+    if rows and split_group(result["name"])[1] == "observations":
         yield "A point with no value has no row."
     if result.get("guarded"):
         yield f"Put an apostrophe before {counted(result['guarded'], 'cell')} that a spreadsheet would run."

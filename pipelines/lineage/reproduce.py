@@ -9,12 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from ... import InputError
+from ...ops.curves.transforms import volatility
 from ...ops.types import Array
 from ...storage.store.arrays import read_dataset
-from ...storage.store.ledger import read_table
+from ...storage.store.fields import view_of
+from ...storage.store.ledger import read_index
 from ...storage.store.lineage import Record, publishable, versions
 from ...storage.store.repository import Snapshot
-from ...storage.store.schema import OBSERVATIONS
+from ...storage.store.schema import OBSERVATIONS, split_group
 from ...storage.urls import redact
 from ..config.grid import Grid
 from ..config.models import parse_model
@@ -22,7 +24,11 @@ from ..config.smoothing import Smoothing
 from ..execution.engine import current_engine
 from ..forecast.stage import recompute
 from ..ingest.axes import Axes, read_axes, without_strays
-from ..ingest.merge import Tile, plan_tiles, tile_values
+from ..ingest.clues import Clues
+from ..ingest.merge import tile_values
+from ..ingest.place import Combining
+from ..ingest.rules import stored_rules, with_series
+from ..ingest.tiles import Merging, Tile, plan_tiles
 from ..methods.common.registry import fit_functions, spec_of
 from ..methods.stage import fit_model
 from ..panel.source import stored_source
@@ -49,10 +55,12 @@ def reproduce(snapshot: Snapshot, name: str, tolerance: float) -> dict[str, Any]
     """A difference is relative to its variable's largest value. In the result, an infinite one is None."""
     group, record = find_result(snapshot, name)
     read = input_of(snapshot, group, record) if record["inputs"] else snapshot
-    if group == "observations":
-        gaps = _observations(snapshot, record)
-    elif group == "curves":
-        gaps = _curves(snapshot, read, record)
+    view, own = view_of(snapshot, group), split_group(group)[1]
+    source = view_of(read, next(iter(record["inputs"]), group))
+    if own == "observations":
+        gaps = _derived(view, source) if record["inputs"] else _observations(view, record)
+    elif own == "curves":
+        gaps = _curves(view, source, record)
     else:
         stored = read_dataset(snapshot, group)
         again = _recompute(read, group, record, stored)
@@ -82,7 +90,8 @@ def reproduce(snapshot: Snapshot, name: str, tolerance: float) -> dict[str, Any]
 
 
 def reproduce_lines(result: dict[str, Any]) -> Iterator[str]:
-    source = "the rows kept from its files" if result["name"] == "observations" else "its recorded inputs"
+    own = result["input_snapshot"] == result["snapshot"]
+    source = "the rows kept from its files" if own else "its recorded inputs"
     yield f"Computed {result['name']} again from {source}, at snapshot {result['input_snapshot']}."
     for library, pair in result["changed_versions"].items():
         yield f"It was made under {library} {pair['then']}, and this is {pair['now']}."
@@ -115,27 +124,42 @@ def _recompute(read: Snapshot, group: str, record: Record, stored: xr.Dataset) -
     folder, _, name = group.partition("/")
     if folder == "models":
         table = {**spec_of(stored).formerly, **record["parameters"]}
-        return fit_model(stored_source(read, reuse=False), name, parse_model(name, table, fit_functions()))
-    if folder == "operators":
+        source = stored_source(view_of(read, record["inputs"][0]), reuse=False)
+        return fit_model(source, name, parse_model(name, table, fit_functions()))
+    if split_group(group)[1] == "operators":
         raise InputError("Operators are checked through their models, which build them anew. Name a model.")
     return recompute(read, name, record)
 
 
-def _observations(snapshot: Snapshot, record: Record) -> Gaps:
-    engine, axes, grid = current_engine(), read_axes(snapshot), Grid(**record["parameters"]["curves"])
-    pieces = without_strays(read_table(snapshot, "pieces"), grid)
-    digests = np.asarray(snapshot.array("digests/observations")[...])
-    tiles = plan_tiles(pieces, pieces, axes, digests, engine.task_bytes // 4, engine.lanes)
-    return engine.sum(
-        "merging", [partial(_merge_again, snapshot, each, grid.reduce) for each in tiles], _widest
+def _observations(view: Snapshot, record: Record) -> Gaps:
+    engine, axes, grid = current_engine(), read_axes(view), Grid(**record["parameters"]["curves"])
+    rules, how = stored_rules(view), Combining(grid.reduce, record["parameters"].get("field", {}).get("rows"))
+    merging = Merging(grid, how, rules, None, tuple(view.attrs("observations").get("frontier", ())) or None)
+    pieces = with_series(without_strays(read_index(view), grid), view, rules)
+    digests = np.asarray(view.array("digests/observations")[...])
+    tiles = plan_tiles(
+        pieces, np.ones(axes.blocks, bool), axes, digests, engine.task_bytes // 4, engine.lanes
     )
+    return engine.sum("merging", [partial(_merge_again, view, each, merging) for each in tiles], _widest)
 
 
-def _merge_again(snapshot: Snapshot, tile: Tile, how: str) -> Gaps:
-    stored = snapshot.array(OBSERVATIONS)
-    values, _ = tile_values(snapshot, tile, stored.shape[2], how, current_engine().task_bytes)
+def _merge_again(view: Snapshot, tile: Tile, merging: Merging) -> Gaps:
+    stored = view.array(OBSERVATIONS)
+    values, _ = tile_values(view, tile, stored.shape[2], merging, current_engine().task_bytes, Clues())
     top, left = np.multiply(tile.corner, tile.axes.chunks).tolist()
     return {"value": gap(np.asarray(stored[top : top + len(values), left : left + values.shape[1]]), values)}
+
+
+def _derived(view: Snapshot, source: Snapshot) -> Gaps:
+    axes = read_axes(source)
+    tasks = [partial(_derive_again, view, source, row) for row in range(axes.blocks[0])]
+    return current_engine().sum("deriving", tasks, _widest)
+
+
+def _derive_again(view: Snapshot, source: Snapshot, row: int) -> Gaps:
+    stored, prices = view.array(OBSERVATIONS).blocks, source.array(OBSERVATIONS).blocks
+    pairs = ((stored[row, each], prices[row, each]) for each in range(read_axes(source).blocks[1]))
+    return reduce(_widest, ({"value": gap(np.asarray(own), volatility(np.asarray(of)))} for own, of in pairs))
 
 
 def _curves(snapshot: Snapshot, read: Snapshot, record: Record) -> Gaps:

@@ -1,13 +1,15 @@
 """A result's lineage: as a tree, as lines, and as OpenLineage events."""
 
+import os
 import uuid
 from collections.abc import Iterator
-from pathlib import PurePath
 from typing import Any
 
 from ... import __version__
+from ...storage.store.fields import view_of
 from ...storage.store.ledger import read_table
 from ...storage.store.repository import Snapshot
+from ...storage.store.schema import split_group
 from ...storage.urls import is_url, redact
 from ..config.words import counted, flattened
 from .names import find_result, input_of
@@ -28,9 +30,23 @@ def lineage(snapshot: Snapshot, name: str) -> Node:
     if record["inputs"]:
         read = input_of(snapshot, group, record)
         node["inputs"] = [lineage(read, each) for each in record["inputs"]]
-    if group == "observations":
-        node["files"] = read_table(snapshot, "files").select("name", "size", "sha256").to_dicts()
+    elif split_group(group)[1] == "observations":
+        node["files"] = read_table(view_of(snapshot, group), "files")["name", "size", "sha256"].to_dicts()
+        node["folder"] = _folder(snapshot.location, record.get("folder", ".."))
     return node
+
+
+def _folder(store: str, recorded: str) -> str:
+    """Where the files' names start from. It is recorded from the store, where that is on a disk."""
+    return recorded if is_url(store) and os.path.isabs(recorded) else _joined(store, recorded)
+
+
+def _joined(folder: str, name: str) -> str:
+    if name.startswith("python://"):  # data from memory belongs to whoever passed it
+        name = name.replace("://", "/")
+    if is_url(name) or os.path.isabs(name):
+        return redact(name)
+    return f"{redact(folder)}/{name}" if is_url(folder) else os.path.normpath(os.path.join(folder, name))
 
 
 def lineage_lines(node: Node) -> Iterator[str]:
@@ -66,7 +82,7 @@ def _lines(node: Node, above: dict[str, str], seen: set[tuple[str, str]]) -> Ite
 def open_lineage(node: Node, location: str) -> list[dict[str, Any]]:
     """A START and a COMPLETE event for each step, inputs first. A step's run id is always the same."""
     events = [event for each in node["inputs"] for event in open_lineage(each, location)]
-    job = {"namespace": "curvepanel", "name": f"{PurePath(redact(location)).name}/{node['name']}"}
+    job = {"namespace": "curvepanel", "name": f"{redact(location)}/{node['name']}"}
     run = {
         "runId": str(uuid.uuid5(uuid.NAMESPACE_URL, f"{node['name']} {node['made']} {node['fingerprint']}")),
         "facets": {
@@ -74,7 +90,10 @@ def open_lineage(node: Node, location: str) -> list[dict[str, Any]]:
         },
     }
     inputs = [_dataset(f"{location}/{each['name']}", each["fingerprint"]) for each in node["inputs"]]
-    inputs += [_dataset(file["name"], f"sha256:{file['sha256']}") for file in node.get("files", ())]
+    inputs += [
+        _dataset(_joined(node["folder"], file["name"]), f"sha256:{file['sha256']}")
+        for file in node.get("files", ())
+    ]
     shared = {
         "eventTime": node["made"],
         "producer": PRODUCER,

@@ -27,7 +27,7 @@ def patched_gram(panel: Panel) -> Gram | None:
     if snapshot.attrs("operators").get("layout") != snapshot.attrs("curves")["layout"]:
         return None
     stored = read_dataset(snapshot, "operators")
-    if name not in stored:
+    if name not in stored or stored.sizes["series_block"] > snapshot.array("digests/smoothed").shape[1]:
         return None
     where = {key: stored[key].values for key in ("row", "column")}
     if not np.isin(where["column"], panel.columns).all():

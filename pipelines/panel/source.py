@@ -46,6 +46,11 @@ class Source:
     def snapshot(self) -> Snapshot | None:
         return self.data.snapshot if isinstance(self.data, StoredArray) else None
 
+    @property
+    def kind(self) -> str | None:
+        """That of the curves' field: "price", "volume" or "volatility"."""
+        return self.space.kind if self.space else None
+
     def timeline(self, origin: int) -> Timeline:
         """The periods from shortly before row `origin` on."""
         calendar = calendar_of(self.snapshot) if self.snapshot else self.time.attrs.get("periods", "{}")

@@ -26,7 +26,9 @@ def calendar_of(snapshot: Snapshot) -> str:
 
 def stored_group(snapshot: Snapshot, group: str, stage: str) -> xr.Dataset:
     if not snapshot.attrs(group):
-        raise InputError(f"{redact(snapshot.location)} has no {group} yet. Run `curvepanel {stage}`.")
+        raise InputError(
+            f"{redact(snapshot.location)} has no {snapshot.path(group)} yet. Run `curvepanel {stage}`."
+        )
     return read_dataset(snapshot, group)
 
 
@@ -40,7 +42,7 @@ def lazy_group(snapshot: Snapshot, group: str, stage: str) -> xr.Dataset:
     shown = dataset.drop_vars(list(dataset.data_vars)).assign_coords(series=names[order]).load()
     shown["time"].attrs["periods"] = calendar_of(snapshot)
     for name, variable in dataset.data_vars.items():
-        key = f"{name}-{group}-{snapshot.id}-{fingerprint(snapshot.location)}"
+        key = f"{name}-{snapshot.path(group)}-{snapshot.id}-{fingerprint(snapshot.location)}"
         stored = behind.setdefault(key, StoredArray.at(snapshot, f"{group}/{name}"))
         width = max(1, LAZY_CHUNK_BYTES // (8 * int(np.prod(stored.chunks))))
         data = da.from_array(

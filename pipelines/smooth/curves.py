@@ -1,5 +1,7 @@
 """Smoothing and evaluating labelled arrays."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
@@ -17,6 +19,20 @@ from ..config.smoothing import BasisName, Smoothing
 from ..execution.engine import Engine, current_engine
 from .blocks import STATUS_ATTRS, VARIABLES, OutOfDomain, smooth_block
 from .space import Space, make_space, space_of
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """Curves' way back to their observations, in their `encoding`. Copies share it, and pickles drop it."""
+
+    values: xr.DataArray
+    beside: Callable[[str], xr.DataArray] | None = None  # those of another field of the store, by its name
+
+    def __deepcopy__(self, _: Any) -> "Link":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()
 
 
 def smooth(
@@ -85,7 +101,7 @@ def smooth(
                 "smooth: the point coordinate must be distinct numbers. Drop it to space points evenly."
             )
         positions = tuple(array["point"].values.astype(float).tolist())
-    space = make_space(settings, array.sizes["point"], positions)
+    space = make_space(settings, array.sizes["point"], positions, array.attrs.get("kind"))
     periods, _, points = array.shape
     lengths = np.broadcast_to(array["length"].values if "length" in array.coords else points, periods)
     kernel = partial(_smooth_array, settings=settings, space=space)
@@ -101,7 +117,9 @@ def smooth(
         {name: coordinate for name, coordinate in array.coords.items() if "point" not in coordinate.dims},
     )
     curves["status"].attrs = dict(STATUS_ATTRS)
-    return curves.assign_coords(basis=space.coordinate())
+    curves = curves.assign_coords(basis=space.coordinate())
+    curves.encoding["observations"] = Link(array)
+    return curves
 
 
 def _smooth_array(values: Array, *labels: Array, settings: Smoothing, space: Space) -> Smoothed:

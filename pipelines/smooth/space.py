@@ -22,6 +22,7 @@ class Space:
     points: int  # observed in a whole period
     positions: tuple[float, ...] = ()  # where points have their own
     transform: str = "none"
+    kind: str | None = None  # of the field
 
     @property
     def observed(self) -> Array:
@@ -55,10 +56,12 @@ def space_of(curves: xr.Dataset | xr.DataArray) -> Space | None:
     basis = Basis(saved["basis"]["kind"], saved["basis"]["size"], tuple(saved["basis"]["knots"]))
     if not np.array_equal(curves["basis"].values, np.arange(basis.size)):
         return None
-    return Space(basis, saved["points"], tuple(saved["positions"]), saved["transform"])
+    return Space(basis, saved["points"], tuple(saved["positions"]), saved["transform"], saved.get("kind"))
 
 
-def make_space(settings: Smoothing, points: int, positions: tuple[float, ...]) -> Space:
+def make_space(
+    settings: Smoothing, points: int, positions: tuple[float, ...], kind: str | None = None
+) -> Space:
     knots_at_points = (
         settings.basis == "natural-spline" and (positions or settings.penalty == 0) and not settings.support
     )
@@ -82,4 +85,4 @@ def make_space(settings: Smoothing, points: int, positions: tuple[float, ...]) -
             "Set period and step under [curves], or another transform."
         )
     basis = make_basis(settings.basis, size, (at - at[0]) / (np.ptp(at) or 1))
-    return Space(basis, points, positions, settings.transform)
+    return Space(basis, points, positions, settings.transform, kind)

@@ -13,17 +13,19 @@ import zarr
 from ... import InputError
 from ...ops.curves.blocks import NO_DATA, STATUSES, unfitted
 from ...ops.types import Array
-from ...storage.store.arrays import StoredArray, lay_out, write_dataset, write_whole
-from ...storage.store.ledger import read_ledger
+from ...storage.store.arrays import StoredArray, lay_out, read_fitted, write_dataset, write_whole
+from ...storage.store.fields import field_of, held_view
+from ...storage.store.ledger import read_index, read_table
 from ...storage.store.lineage import as_attrs, fingerprint, make_record, read_record
-from ...storage.store.pieces import NAMES
 from ...storage.store.repository import Snapshot
 from ...storage.store.schema import COEFFICIENTS, OBSERVATIONS, QUALITY, STATUS
 from ...storage.store.writer import Transaction, Writer, redeem
 from ...storage.urls import redact
+from ..config.file import Config
 from ..config.words import listed
 from ..execution.engine import current_engine
 from ..ingest.axes import CHUNK_VALUES, Axes, read_axes
+from ..ingest.rules import stored_rules, with_series
 from .blocks import STATUS_ATTRS, OutOfDomain, smooth_block
 from .curves import Smoothing
 from .space import Space, make_space
@@ -42,35 +44,43 @@ class Job:
     keep: bool  # whether the others hold curves already
 
 
-def curves_fingerprint(observations: str, settings: Smoothing) -> str:
-    return fingerprint(observations, settings.model_dump(mode="json"))
+def curves_fingerprint(observations: str, settings: Smoothing, kind: str | None) -> str:
+    return fingerprint(observations, settings.model_dump(mode="json"), *([kind] if kind else []))
 
 
-def smooth_stage(writer: Writer, settings: Smoothing) -> dict[str, Any]:
-    before = writer.head
+def smooth_stage(writer: Writer, config: Config) -> dict[str, Any]:
+    """A commit for each field that is out of date. The summary is the first's, with all under `fields`."""
+    found = {}
+    for name, measure in config.measures.items():
+        if not read_record(view := held_view(writer.head, name), "observations"):
+            raise InputError(f"{redact(view.location)} has no observations yet. Run `curvepanel ingest`.")
+        try:
+            found[name] = _smooth_field(writer, view, measure.smooth, f" of {name}" if config.fields else "")
+        except InputError as error:
+            raise InputError(f"{measure.table} {error}" if config.fields else str(error)) from None
+    summary = next(iter(found.values())) | {"changed": any(each["changed"] for each in found.values())}
+    return summary | {"fields": found} if config.fields else summary
+
+
+def _smooth_field(writer: Writer, before: Snapshot, settings: Smoothing, of: str) -> dict[str, Any]:
     observed, old = read_record(before, "observations"), read_record(before, "curves")
-    if not observed:
-        raise InputError(f"{redact(before.location)} has no observations yet. Run `curvepanel ingest`.")
-    parameters = settings.model_dump(mode="json")
-    content = curves_fingerprint(observed["fingerprint"], settings)
+    parameters, kind = settings.model_dump(mode="json"), field_of(before).kind
+    content = curves_fingerprint(observed["fingerprint"], settings, kind)
     if old.get("fingerprint") == content:
         return old["summary"] | {"changed": False}
 
     axes, digests = read_axes(before), np.asarray(before.array("digests/observations")[...])
-    space = make_space(settings, axes.shape[2], axes.positions)
+    space = make_space(settings, axes.shape[2], axes.positions, kind)
     layout = fingerprint(before.attrs("observations")["layout"], parameters)
     fresh = before.attrs("curves").get("layout") != layout
-    smoothed = np.zeros_like(digests)
+    smoothed = np.zeros_like(digests) if fresh else read_fitted(before, "digests/smoothed", axes.blocks)
     transaction = Transaction(writer)
-    if not fresh:
-        stored = before.array("digests/smoothed")
-        smoothed[: stored.shape[0], : stored.shape[1]] = stored[...]
-    elif old:
-        del transaction.root["curves"]
+    if fresh and old:
+        del transaction.root[before.path("curves")]
     chunks: Any = _chunks(axes, space.basis.size) if fresh else before.array(COEFFICIENTS).chunks[:2]
     for path in PATHS:
         last = (space.basis.size,) * (path == COEFFICIENTS)
-        array = lay_out(transaction, path, axes.shape[:2] + last, chunks + last, fresh=fresh)
+        array = lay_out(transaction, before.path(path), axes.shape[:2] + last, chunks + last, fresh=fresh)
         if fresh and path == STATUS:
             array.attrs.update(STATUS_ATTRS)
 
@@ -82,10 +92,15 @@ def smooth_stage(writer: Writer, settings: Smoothing) -> dict[str, Any]:
     try:
         results = current_engine().map("smoothing", tasks)
     except OutOfDomain as error:
-        raise InputError(f"{listed(_files_of(before, *error.args[2:4]))}: {error}") from None
+        files = _files_of(before, *error.args[2:4])
+        raise InputError(f"{listed(files)}: {error}" if files else str(error)) from None
     transaction.merge(session for session, _ in results)
 
     counts = Counter({} if fresh else old["summary"]["curves"])
+    if not fresh and before.array(STATUS).shape[1] > axes.shape[1]:  # some series have gone
+        counts.subtract(
+            STATUSES[each] for each in np.asarray(before.array(STATUS)[:, axes.shape[1] :]).ravel()
+        )
     for _, change in results:
         counts.update(dict(zip(STATUSES, change.tolist(), strict=True)))
     counts[STATUSES[NO_DATA]] += axes.shape[0] * axes.shape[1] - counts.total()
@@ -98,12 +113,12 @@ def smooth_stage(writer: Writer, settings: Smoothing) -> dict[str, Any]:
         "all_blocks": digests.size,
         "curves": {status: counts[status] for status in STATUSES},
     }
-    record = make_record("smooth", parameters, before, ["observations"], content, summary)
+    record = make_record("smooth", parameters, before, [before.path("observations")], content, summary)
     labels = axes.coordinates().drop_vars("point").assign_coords(basis=space.coordinate())
     attrs = as_attrs(record) | {"layout": layout, "block": list(axes.chunks)}
-    write_dataset(transaction, "curves", labels.assign_attrs(attrs), replace=False)
-    write_whole(transaction, "digests/smoothed", digests)
-    transaction.commit(f"Smooth {summary['blocks']:,} of {digests.size:,} blocks", record)
+    write_dataset(transaction, before.path("curves"), labels.assign_attrs(attrs), replace=False)
+    write_whole(transaction, before.path("digests/smoothed"), digests)
+    transaction.commit(f"Smooth {summary['blocks']:,} of {digests.size:,} blocks{of}", record)
     return summary
 
 
@@ -133,8 +148,10 @@ def _smooth(
     ticket: bytes, source: StoredArray, job: Job, settings: Smoothing, space: Space
 ) -> tuple[icechunk.ForkSession, Array]:
     """Write one chunk of curves. Also returns by how much the count of each status changed."""
-    session = redeem(ticket)
-    arrays = [zarr.open_array(session.store, path=path, mode="r+", zarr_format=3) for path in PATHS]
+    session, view = redeem(ticket), source.snapshot
+    arrays = [
+        zarr.open_array(session.store, path=view.path(path), mode="r+", zarr_format=3) for path in PATHS
+    ]
     fields: Any = unfitted(job.axes.shape[:2], space.basis.size)
     if job.keep:
         fields = [np.asarray(array[job.rows, job.columns]) for array in arrays]
@@ -154,7 +171,8 @@ def _smooth(
 
 def _files_of(snapshot: Snapshot, time: Any, series: str) -> list[str]:
     """The raw files that may have given a curve."""
-    ledger = read_ledger(snapshot)
     period = int(np.asarray(time).view("int64"))
-    pieces = ledger.pieces.filter(pl.col("periods").list.contains(period)).filter(NAMES.list.contains(series))
-    return ledger.files.join(pieces, on="slot", how="semi")["name"].to_list()
+    pieces = read_index(snapshot, between=(period, period)).filter(pl.col("periods").list.contains(period))
+    pieces = with_series(pieces, snapshot, stored_rules(snapshot))
+    pieces = pieces.filter(pl.col("series").str.json_decode(pl.List(pl.String)).list.contains(series))
+    return read_table(snapshot, "files").join(pieces, on="slot", how="semi")["name"].to_list()

@@ -1,82 +1,132 @@
-"""Split and dividend factors from a second file."""
+"""The two small files beside the data: splits and dividends, and dated symbols."""
 
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from ... import InputError
-from ..files import RawFile, find_files, sha256
+from ..files import RawFile, find_files
 from ..urls import redact
 from .forms import day_first
 from .lookup import NAMES, Chooser
 from .numbers import decimal_mark, read_numbers
 from .opening import open_tables
-from .rows import Rows
+from .rows import Tally
 from .source import Source
-from .stamps import NAT, from_text, localize
-from .table import Table, as_text
+from .stamps import FIRST, LAST, NAT, Ints, from_text
+from .table import Batch, Table, as_text
 
 _DATES = ("date", "exdate", "effectivedate", "executiondate", "time")
 _SPLITS = ("split", "ratio", "splitratio", "stocksplits")
+_SYMBOLS = {"name": pl.String, "series": pl.String, "start": pl.Int64, "end": pl.Int64}
+DAY = 86_400 * 10**9
 
 
-def _file(pattern: str, folder: Path) -> RawFile:
-    files = find_files([pattern], folder)
+def side_file(source: Source, key: str, folder: Path) -> RawFile:
+    """The file of `adjust` or of `symbols`."""
+    files = find_files([pattern := getattr(source, key)], folder)
     if len(files) != 1:
-        raise InputError(f'adjust = "{redact(pattern)}" matches {len(files)} files. Name one under [source].')
+        raise InputError(f'{key} = "{redact(pattern)}" matches {len(files)} files. Name one under [source].')
     return files[0]
 
 
-def factors_digest(pattern: str, folder: Path) -> str:
-    return sha256(_file(pattern, folder))
+def _tables(file: RawFile, header: int) -> Iterator[Table]:
+    return open_tables(file, Source(files=file.name, header=header), 2**28)
 
 
-def _factors(table: Table, dayfirst: bool | None) -> pl.DataFrame:
+def _cells(table: Table, columns: Sequence[list[int]]) -> tuple[Batch, list[pl.Series]]:
+    """All of a table's rows, and the text of the first of each list of columns; blank where there is none."""
+    batch = next(table.batches(sorted({each[0] for each in columns if each}), ()))
+    blank = pl.repeat("", len(batch.frame), eager=True)
+    cells = (as_text(batch.frame[str(each[0])]) if each else blank for each in columns)
+    return batch, [each.fill_null("").str.strip_chars().str.normalize("NFC") for each in cells]
+
+
+def _dates(text: pl.Series, place: str, dayfirst: bool | None) -> Ints:
+    time = from_text(
+        text, lambda: day_first([text], place) if dayfirst is None else dayfirst, Tally().note
+    ).time
+    return np.where(time == NAT, NAT, time // DAY * DAY)
+
+
+def _refuse(table: Table, batch: Batch, wrong: Ints, needs: str) -> None:
+    if lines := [line for line, _ in batch.ragged] + [
+        batch.lines[at] for at in np.flatnonzero(wrong).tolist()
+    ]:
+        raise InputError(f"{table.place}, {table.unit} {min(lines)}: a row needs {needs}. Mend it.")
+
+
+def _amounts(text: pl.Series) -> Ints:
+    """Numbers, or ratios such as "3:2" and "3-for-2"."""
+    new, old = text.str.replace(r"\s*(-?for-?|/)\s*", ":").str.splitn(":", 2).struct.unnest()
+    decimal = decimal_mark(new.to_list()) or "."
+    return read_numbers(new, decimal)[0] / read_numbers(old.fill_null("1"), decimal)[0]
+
+
+def _adjustments(table: Table, dayfirst: bool | None) -> pl.DataFrame:
     find = Chooser(table)
-    found = [find.usual(names)[:1] for names in (NAMES["series"], _DATES, ("factor", *_SPLITS))]
-    if not all(found):
+    found = [find.usual(names) for names in (NAMES["series"], _DATES, ("factor",), _SPLITS)]
+    if not all(found[:2]) or not any(found[2:]):
         raise InputError(
             f'{table.place} needs the columns "series", "date", and "factor" or "split". '
             "Head it so, or change adjust under [source]."
         )
-    columns = [each[0] for each in found]
-    batch = next(table.batches(sorted(columns), ()))
-    name, date, amount = (as_text(batch.frame[str(each)]).fill_null("").str.strip_chars() for each in columns)
-    time = from_text(
-        date, lambda: day_first([date], table.place) if dayfirst is None else dayfirst, print
-    ).time
-    new, old = amount.str.replace(r"\s*(-?for-?|/)\s*", ":").str.splitn(":", 2).struct.unnest()
-    decimal = decimal_mark(new.to_list()) or "."
-    factor = read_numbers(new, decimal)[0] / read_numbers(old.fill_null("1"), decimal)[0]
-    used = ((name != "") | (date != "")).to_numpy()
-    wrong = np.flatnonzero(used & ((time == NAT) | ~(factor > 0) | np.isinf(factor)))
-    if lines := [line for line, _ in batch.ragged] + [batch.lines[row] for row in wrong.tolist()]:
+    batch, (name, date, *texts) = _cells(table, found)
+    time, used = _dates(date, table.place, dayfirst), ((name != "") | (date != "")).to_numpy()
+    with np.errstate(all="ignore"):
+        factor, split = (_amounts(each) for each in texts)
+        split = np.where((texts[1] == "").to_numpy() | (split == 0) & (factor > 0), np.nan, split)
+        price = np.where((texts[0] == "").to_numpy(), 1 / split, factor)
+    wrong = (
+        (name == "").to_numpy()
+        | (time == NAT)
+        | ~(price > 0)
+        | np.isinf(price)
+        | (split < 0)
+        | np.isinf(split)
+    )
+    _refuse(table, batch, used & wrong, "a series, a date and a number above 0")
+    shares = np.nan_to_num(split, nan=1)
+    return pl.DataFrame({"name": name, "date": time, "price": price, "shares": shares}).filter(used)
+
+
+def read_adjustments(source: Source, folder: Path) -> pl.DataFrame:
+    """For each name and date, what earlier values are multiplied by: as a `price`, and as `shares`."""
+    tables = _tables(side_file(source, "adjust", folder), True) if source.adjust else ()
+    empty = pl.DataFrame(schema={"name": pl.String, "date": pl.Int64, "price": float, "shares": float})
+    return pl.concat([empty, *(_adjustments(table, source.dayfirst) for table in tables)]).unique()
+
+
+def _symbols(table: Table, dayfirst: bool | None) -> pl.DataFrame:
+    find = Chooser(table)
+    found = [find.usual((column,)) for column in _SYMBOLS]
+    if not all(found[:2]):
         raise InputError(
-            f"{table.place}, {table.unit} {min(lines)}: a row needs a series, a date and a number above 0. "
-            "Mend it."
+            f'{table.place} needs the columns "name", "series", "start" and "end". '
+            "Head it so, or change symbols under [source]."
         )
-    factor = factor if find.usual(("factor",)) else 1 / factor
-    return pl.DataFrame({"name": name, "date": time, "factor": factor}).filter(used)
+    batch, (name, series, *texts) = _cells(table, found)
+    dates = _dates(pl.concat(texts), table.place, dayfirst).reshape(2, -1)
+    start, end = np.where([(each == "").to_numpy() for each in texts], [[FIRST], [LAST]], dates)
+    used, lacking = (((name == "") & (series == "")).not_(), (name == "") | (series == ""))
+    wrong = used.to_numpy() & (lacking.to_numpy() | (start == NAT) | (end < start))
+    _refuse(table, batch, wrong, "a name and a series, and dates that are empty or in order")
+    rows = pl.DataFrame({"name": name, "series": series, "start": start, "end": end, "line": batch.lines})
+    rows = rows.filter(used).unique(list(_SYMBOLS), keep="first").sort("name", "start", "line")
+    rows = rows.with_columns(other=pl.col("line").shift())
+    clashes = rows.filter(pl.col("name") == pl.col("name").shift(), pl.col("start") <= pl.col("end").shift())
+    for name, *lines in clashes["name", "line", "other"].head(1).iter_rows():
+        raise InputError(
+            f'{table.place}, {table.unit}s {min(lines)} and {max(lines)}: the dates of "{name}" overlap. '
+            "Both ends count, so end one range before the other starts."
+        )
+    return rows.select(list(_SYMBOLS))
 
 
-def read_factors(source: Source, folder: Path) -> pl.DataFrame:
-    """For each series and date, what earlier values are multiplied by."""
-    file = _file(str(source.adjust), folder)
-    tables = open_tables(file, Source(files=file.name, header=True), 2**28)
-    empty = pl.DataFrame(schema={"name": pl.String, "date": pl.Int64, "factor": pl.Float64})
-    return pl.concat([empty, *(_factors(table, source.dayfirst) for table in tables)]).unique().sort(pl.all())
-
-
-def adjusted(rows: Rows, factors: pl.DataFrame, zone: str) -> Rows:
-    """Each value times the factors of all later dates, which begin at midnight in `zone`."""
-    value = rows.value.copy()
-    for (name,), own in factors.filter(pl.col("name").is_in(rows.names)).group_by("name"):
-        dates = own["date"].to_numpy()
-        if not rows.dated:  # in a few zones the clocks change at midnight
-            dates = np.maximum(localize(dates, zone), localize(dates - 1, zone))
-        later = np.append(np.cumprod(own["factor"].to_numpy()[::-1])[::-1], 1)
-        at = np.flatnonzero(rows.series == rows.names.index(name))
-        value[at] *= later[np.searchsorted(dates, rows.time[at], "right")]
-    return replace(rows, value=value)
+def read_symbols(source: Source, folder: Path) -> pl.DataFrame:
+    """The series that each name in the files stands for, from the date `start` to the date `end`."""
+    # Its rows may hold no date and no number, so nothing but their place tells them from the header.
+    tables = _tables(side_file(source, "symbols", folder), 1) if source.symbols else ()
+    return pl.concat([pl.DataFrame(schema=_SYMBOLS), *(_symbols(table, source.dayfirst) for table in tables)])

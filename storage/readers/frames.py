@@ -1,7 +1,7 @@
 """Data handed over in Python, made into files in memory so that it is hashed and read like any other."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -45,12 +45,22 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def frame_files(source: Source) -> list[RawFile]:
+def _from_cube(cube: Any, name: str, fields: Sequence[Source]) -> pl.DataFrame:
+    """With a column for the variable of each field."""
+    variables = {str(each.value): each for each in fields if isinstance(cube, xr.Dataset)} or {"": fields[0]}
+    frames = [
+        pl.concat(list(cube_frames(cube, each, name, 2**22)) or [pl.DataFrame()])
+        for each in variables.values()
+    ]
+    return pl.concat(frames, how="align") if len(frames) > 1 else frames[0]
+
+
+def frame_files(source: Source, fields: Sequence[Source]) -> list[RawFile]:
     several = isinstance(source.data, Mapping) and not isinstance(source.data, xr.Dataset)
     files = []
     for name, data in source.data.items() if several else [("data", source.data)]:
         if isinstance(data, xr.DataArray | xr.Dataset):
-            data = pl.concat(list(cube_frames(data, source, str(name), 2**22)) or [pl.DataFrame()])
+            data = _from_cube(data, str(name), fields)
         elif isinstance(data, pd.DataFrame | pd.Series):
             data = _from_pandas(data)
         elif not isinstance(data, pl.DataFrame | pl.LazyFrame):

@@ -1,10 +1,14 @@
 """The door: a raw file's rows, in batches of bounded size."""
 
+import itertools
+import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -12,16 +16,15 @@ from numpy.typing import NDArray
 
 from ... import InputError
 from ..files import RawFile, find_files
-from .adjustments import adjusted
 from .columns import Roles, choose_roles
-from .containers import stem
+from .containers import members, stem
 from .faults import Faults
 from .filters import find_filters, passing, without_spikes
 from .identity import identities
 from .lookup import Chooser, plain_name
 from .opening import open_tables
 from .points import position
-from .rows import Rows, Tally, index_names
+from .rows import UNKNOWN, Rows, Tally, index_names
 from .source import Source
 from .stamps import NAT
 from .table import Batch, Table, as_text, by_value
@@ -29,19 +32,61 @@ from .times import Times
 from .values import Values, sampled_mark
 
 MOST_ASKED = 400  # other files that are looked at for what one file leaves open
+_TRADE_ID = re.compile(
+    r"(agg)?(trade|trd|tr|exec|match|deal|tick)?(id|no|num|number|seq|seqnum|sequence(number)?)"
+)
+
+
+class Wanted(NamedTuple):
+    """One field of a file."""
+
+    source: Source  # with that field's `value`
+    identify: bool = False  # whether to give `Rows.identity`
+    kind: str | None = None  # a price of 0 is no price, and a volume cannot be negative
+    bars: bool = False  # whether a row with no value is kept, as `UNKNOWN`
+    table: str = "[source]"  # where `value` is set
 
 
 def read_rows(
     file: RawFile, source: Source, tally: Tally, *, timezone: str, batch_bytes: int, identify: bool
 ) -> Iterator[Rows]:
     """A file's rows. `timezone` is that of stamps which carry none; `identify` asks for `Rows.identity`."""
-    for table in open_tables(file, source, batch_bytes):
-        batches = _table_rows(table, file, source, tally, timezone, batch_bytes, identify)
-        if source._factors is not None:
-            batches = (adjusted(rows, source._factors, timezone) for rows in batches)
-        yield from without_spikes(batches, source.spikes, tally) if source.spikes else batches
-    if not tally.rows:
+    return (rows for (rows,) in read_fields(file, [Wanted(source, identify)], [tally], timezone, batch_bytes))
+
+
+def read_fields(
+    file: RawFile, wanted: Sequence[Wanted], tallies: Sequence[Tally], zone: str, batch_bytes: int
+) -> Iterator[list[Rows]]:
+    """Each batch's rows for each field, from one pass. A cube holds its fields apart, and takes one each."""
+    if len(wanted) > 1 and (file.is_folder or any(each.kind == "netcdf" for each in members(file))):
+        for at, (field, tally) in enumerate(zip(wanted, tallies, strict=True)):
+            for (rows,) in read_fields(file, [field], [tally], zone, batch_bytes):
+                yield [rows if each == at else rows.take(slice(0)) for each in range(len(wanted))]
+        return
+    for table in open_tables(file, wanted[0].source, batch_bytes):
+        batches = table_rows(table, file, wanted, tallies, zone, batch_bytes, table.batches)
+        yield from (
+            _despiked(batches, wanted, tallies) if any(each.source.spikes for each in wanted) else batches
+        )
+    for tally in (each for each in tallies if not each.rows):
         tally.note(f"{file.name} has no rows.")
+
+
+def _despiked(
+    batches: Iterator[list[Rows]], wanted: Sequence[Wanted], tallies: Sequence[Tally]
+) -> Iterator[list[Rows]]:
+    fields = []
+    for at, own in enumerate(itertools.tee(batches, len(wanted))):
+        rows, share = map(itemgetter(at), own), wanted[at].source.spikes
+        fields.append(without_spikes(rows, share, tallies[at]) if share else rows)
+    for found in itertools.zip_longest(*fields):  # the filter holds rows back for one more batch
+        none = next(filter(None, found)).take(slice(0))
+        yield [each or none for each in found]
+
+
+def series_name(file: RawFile, source: Source, part: str = "") -> str:
+    """Of the rows of a table in which nothing names the series."""
+    return unicodedata.normalize("NFC", file.series or source.name or part or stem(file.name))
 
 
 def _elsewhere(source: Source, batch_bytes: int, question: str) -> Any:
@@ -59,65 +104,128 @@ def _elsewhere(source: Source, batch_bytes: int, question: str) -> Any:
     return source._settled.get(question)
 
 
-def _table_rows(
-    table: Table, file: RawFile, source: Source, tally: Tally, zone: str, batch_bytes: int, identify: bool
-) -> Iterator[Rows]:
-    find = Chooser(table)
-    filters = find_filters(find, source)
-    roles = choose_roles(find, source, file)
-    times = Times(table, roles, source, file, tally, partial(_elsewhere, source, batch_bytes))
-    faults = Faults(table, roles, tally, source.max_unreadable)
-    values = Values(table, roles, source, tally, source.decimal or sampled_mark(table, roles))
-    used = {*roles.time, *roles.series, *roles.values} | ({roles.point} if roles.point is not None else set())
-    others = {}
-    if identify and not roles.wide:  # a column without a header is taken to number the rows
-        spare = (
-            each
-            for each in range(table.width)
-            if each not in used and (table.name(each) or not table.headers)
-        )
-        others = {column: plain_name(table.name(column)) or str(column) for column in spare}
-    textual = {*roles.time, *roles.series, *(each.column for each in filters)}
-    numbers = set(roles.values) - textual if values.decimal != "," else set()
-    name = unicodedata.normalize("NFC", file.series or source.name or table.part or stem(file.name))
+class _Field(NamedTuple):
+    """How one field is read from one table."""
+
+    wanted: Wanted
+    roles: Roles
+    values: Values
+    faults: Faults
+    others: dict[int, str]  # the columns of a row's identity
+
+
+def _field(table: Table, file: RawFile, wanted: Wanted, tally: Tally) -> _Field:
+    find, source = Chooser(table), wanted.source
+    try:
+        roles = choose_roles(find, source, file)
+    except InputError as error:
+        error.args = (str(error).replace("value under [source]", f"value under {wanted.table}"),)
+        raise
     _describe(find, roles, tally, file)
-    for batch in table.batches(sorted(used | textual | set(others)), numbers):
+    used, others = {*roles.time, *roles.series, *roles.values, roles.point}, {}
+    if wanted.identify and not roles.wide:  # a column without a header is taken to number the rows
+        spare = (each for each in range(table.width) if table.name(each) or not table.headers)
+        others = {each: plain_name(table.name(each)) or str(each) for each in spare if each not in used}
+        tally.found["numbered"] = any(_TRADE_ID.fullmatch(name) for name in others.values())
+    values = Values(table, roles, source, tally, source.decimal or sampled_mark(table, roles))
+    return _Field(wanted, roles, values, Faults(table, roles, tally, source.max_unreadable), others)
+
+
+def table_rows(
+    table: Table,
+    file: RawFile,
+    wanted: Sequence[Wanted],
+    tallies: Sequence[Tally],
+    zone: str,
+    batch_bytes: int,
+    batches: Callable[[Sequence[int], Collection[int]], Iterator[Batch]],
+) -> Iterator[list[Rows]]:
+    """The rows of `batches`, which are laid out as the table's own. Fields share what arrays they can."""
+    source = wanted[0].source
+    filters = find_filters(Chooser(table), source)
+    fields = [_field(table, file, *each) for each in zip(wanted, tallies, strict=True)]
+    roles, name = fields[0].roles, series_name(file, source, table.part)
+    times = Times(table, roles, source, file, tallies[0], partial(_elsewhere, source, batch_bytes))
+    textual = {
+        *(each.column for each in filters),
+        *(at for each in fields for at in each.roles.time + each.roles.series),
+    }
+    numbers = {at for each in fields if each.values.decimal != "," for at in each.roles.values} - textual
+    used = {
+        at for each in fields for at in (*each.roles.values, each.roles.point, *each.others) if at is not None
+    }
+    for batch in batches(sorted(used | textual), numbers):
         if not len(batch.frame):
-            faults.timeless(batch, np.zeros(0, int), np.zeros(0, bool), 0)
+            for each in fields:
+                each.faults.timeless(batch, np.zeros(0, int), np.zeros(0, bool), 0)
             continue
-        shape = len(batch.frame), faults.cells
-        faults.saw(shape[0] * shape[1])
         time, skipped, dated = times.read(batch.frame, zone)
-        value, unreadable = values.read(batch.frame)
-        names, series = _series(batch.frame, roles, name)
-        point = _points(batch.frame, roles)
-        time, series, point, skipped = (
-            each if each is None else np.broadcast_to(each, shape).reshape(-1)
-            for each in (time, series, point, skipped)
-        )
-        assert time is not None and series is not None and skipped is not None
-        keep: Any = slice(None)
-        clean = (
-            time.min() != NAT and np.isfinite(value).all() and names[0] and not batch.ragged and not filters
-        )
-        if clean and (point is None or not np.isnan(point).any()):
-            faults.timeless(batch, np.zeros(0, int), np.zeros(0, bool), batch.lines[shape[0] - 1])
-        else:
-            wanted = np.repeat(passing(batch.frame, filters), shape[1])
-            lacking = {
-                "series": (series == 0) & (not names[0]),
-                "point": np.isnan(0.0 if point is None else point),
-            }
-            keep = _sift(batch, faults, time, skipped, value, unreadable, lacking, wanted)
-        identity = identities(batch.frame, others)[keep] if others else None
-        point = point if point is None else point[keep]
+        passed, found, shared = passing(batch.frame, filters) if filters else None, [], None
+        for each in fields:
+            if shared is None or each.roles.wide or each.roles.series != roles.series:
+                shared = _labels(batch.frame, each, name, time, skipped)
+            found.append(
+                replace(_rows(batch, each, *shared, passed), counted=times.form == "count", dated=dated)
+            )
         del batch
-        yield Rows(
-            names, series[keep], time[keep], value[keep], point, identity, times.form == "count", dated
+        yield found
+    for each in fields:
+        each.faults.finish()
+        for note in table.notes:
+            each.faults.tally.note(note)
+
+
+def _labels(frame: pl.DataFrame, field: _Field, name: str, time: Any, skipped: Any) -> tuple[Rows, Any]:
+    """A row for each cell of values, as yet without them; and the mask of those in a skipped hour."""
+    shape, (names, series) = (len(frame), field.faults.cells), _series(frame, field.roles, name)
+    time, series, skipped = (np.broadcast_to(each, shape).reshape(-1) for each in (time, series, skipped))
+    point = _points(frame, field.roles)
+    point = point if point is None else np.broadcast_to(point, shape).reshape(-1)
+    return Rows(names, series, time, np.zeros(0), point), skipped
+
+
+def _rows(batch: Batch, field: _Field, rows: Rows, skipped: Any, passed: NDArray[Any] | None) -> Rows:
+    faults, point = field.faults, rows.point
+    faults.saw(len(rows.time))
+    value, unreadable = field.values.read(batch.frame)
+    if field.wanted.kind == "volume" and (negative := (value < 0) & (rows.time != NAT)).any():
+        _refuse_negative(
+            batch, field, value, negative if passed is None else negative & passed.repeat(faults.cells)
         )
-    faults.finish()
-    for note in table.notes:
-        tally.note(note)
+    if field.wanted.bars and not field.roles.wide and (blank := np.isnan(value) & ~unreadable).any():
+        value = np.where(blank & (rows.time != NAT), UNKNOWN, value)
+    rows = replace(
+        rows, value=value, identity=identities(batch.frame, field.others) if field.others else None
+    )
+    zero = value == 0 if field.wanted.kind == "price" else np.False_
+    clean = rows.time.min() != NAT and np.isfinite(value).all() and rows.names[0] and not zero.any()
+    if (
+        clean
+        and not batch.ragged
+        and (passed is None or passed.all())
+        and (point is None or not np.isnan(point).any())
+    ):
+        faults.timeless(batch, np.zeros(0, int), np.zeros(0, bool), batch.lines[len(batch.frame) - 1])
+        return rows
+    lacking = {
+        "series": (rows.series == 0) & (not rows.names[0]),
+        "point": np.isnan(0.0 if point is None else point),
+    }
+    wanted: Any = np.True_ if passed is None else np.repeat(passed, faults.cells)
+    keep = _sift(batch, faults, rows.time, skipped, value, unreadable, lacking, wanted)
+    faults.tally.count("with a price of 0", (keep & zero).sum())
+    keep &= ~zero
+    return replace(rows.take(keep), kept=keep)
+
+
+def _refuse_negative(batch: Batch, field: _Field, value: NDArray[Any], negative: NDArray[Any]) -> None:
+    table = field.faults.table
+    for at in np.flatnonzero(negative)[:1].tolist():
+        raise InputError(
+            f"{table.place}, {table.unit} {batch.lines[at // field.faults.cells]}: the volume is "
+            f"{value[at]:g}, and cannot be negative. Mend the row, or list the number in missing under "
+            f"[source] if it stands for none, or remove kind from {field.wanted.table}."
+        )
 
 
 def _describe(find: Chooser, roles: Roles, tally: Tally, file: RawFile) -> None:

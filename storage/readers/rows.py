@@ -1,7 +1,7 @@
 """What every reader returns."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 EXAMPLES = 5
+UNKNOWN = -1.0  # stands for the volume of a bar that leaves it blank
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,13 @@ class Rows:
     identity: NDArray[Any] | None = None  # int64, equal for rows that agree in their other columns
     counted: bool = False  # times are 1, 2, 3, … and no dates
     dated: bool = False  # times are dates alone, and `time` is their midnight in no zone
+    kept: NDArray[Any] | None = None  # the mask of these among the batch's rows, if any was set aside
+
+    def take(self, rows: slice | NDArray[Any]) -> "Rows":
+        columns = {name: getattr(self, name) for name in ("series", "time", "value", "point", "identity")}
+        return replace(
+            self, kept=None, **{key: each[rows] for key, each in columns.items() if each is not None}
+        )
 
 
 @dataclass

@@ -9,14 +9,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from .columns import Roles
-from .numbers import decimal_mark, read_numbers
+from .numbers import decimal_mark, points_part_thousands, read_numbers
 from .rows import Tally
 from .source import Source
 from .table import Table, Undecided, as_text
 
 
 def sampled_mark(table: Table, roles: Roles) -> str | None:
-    """The decimal mark as the first values show it, or else as the other columns do."""
+    """The decimal mark as the first values show it, or else as the other columns or later rows do."""
     own = (row[column] for row in table.sample[:12] for column in roles.values[:8])
     every = (
         cell
@@ -24,7 +24,16 @@ def sampled_mark(table: Table, roles: Roles) -> str | None:
         for at, cell in enumerate(row[:40])
         if at not in roles.time + roles.series
     )
-    return decimal_mark(own) or decimal_mark(every)
+    mark = decimal_mark(own) or decimal_mark(every)
+    if mark or table.separator not in (";", "\t", "|"):
+        return mark
+    frame = next(table.batches(sorted(roles.values), ())).frame
+    if not points_part_thousands(as_text(frame[str(column)]) for column in roles.values):
+        return None
+    table.notes.append(
+        "The point in numbers such as 1.234 was read as parting thousands (decimal under [source])."
+    )
+    return ","
 
 
 @dataclass
@@ -70,7 +79,10 @@ class Values:
             self.tally.found["decimal"] = ","
         elif (
             self.decimal is None
-            and self.table.separator == ";"
+            and (
+                self.table.separator == ";"
+                or re.search(r"\b\d\d\.\d\d\.\d{4}", " ".join(self.table.sample[0]))
+            )
             and re.search(r"\.", "".join(self.table.cells(self.roles.values[0])))
         ):
             self.tally.note(

@@ -13,27 +13,31 @@ from xarray.backends import ZarrStore
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from .repository import Snapshot
-from .schema import VARIABLES
+from .schema import OBSERVATIONS, VARIABLES, split_group
 from .writer import Transaction
 
 CHUNK_BYTES = 4 * 2**20
 
 
-def _codecs() -> list[Any]:
+def _codecs(variable: str = "") -> list[Any]:
+    if variable == OBSERVATIONS:  # decimals repeat as whole numbers, and shuffling their bytes hides that
+        return [BloscCodec(cname="zstd", clevel=1, shuffle="noshuffle", blocksize=2**18), Crc32cCodec()]
     return [BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()]
 
 
 def lay_out(
     transaction: Transaction, path: str, shape: tuple[int, ...], chunks: tuple[int, ...], *, fresh: bool
 ) -> zarr.Array:
-    """Create a variable of the schema empty, or grow the one that is there."""
-    store = transaction.session.store
+    """Create a variable of the schema empty, or resize the one that is there."""
+    store, variable = transaction.session.store, split_group(path)[1]
     if not fresh:
         array = zarr.open_array(store, path=path, mode="r+", zarr_format=3)
+        if array.shape[1] > shape[1]:  # or the series cut off would come back when it grows again
+            array[:, shape[1] :] = array.fill_value
         if array.shape != shape:
             array.resize(shape)
         return array
-    dims, dtype, fill = VARIABLES[path]
+    dims, dtype, fill = VARIABLES[variable]
     return transaction.root.create_array(
         path,
         shape=shape,
@@ -41,13 +45,21 @@ def lay_out(
         dtype=dtype,
         fill_value=fill,
         dimension_names=dims,
-        compressors=_codecs(),
+        compressors=_codecs(variable),
         overwrite=True,
     )
 
 
 def write_whole(transaction: Transaction, path: str, values: NDArray[Any]) -> None:
     lay_out(transaction, path, values.shape, values.shape, fresh=True)[...] = values
+
+
+def read_fitted(view: Snapshot, path: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    """A stored array, cut or padded with zeros to a shape."""
+    stored = view.array(path)
+    whole, shared = np.zeros(shape, stored.dtype), tuple(map(slice, np.minimum(shape, stored.shape).tolist()))
+    whole[shared] = stored[shared]
+    return whole
 
 
 def digest(block: NDArray[Any], seen: NDArray[Any]) -> int:
@@ -110,7 +122,8 @@ def write_dataset(transaction: Transaction, group: str, dataset: xr.Dataset, *, 
 
 def read_dataset(snapshot: Snapshot, group: str) -> xr.Dataset:
     """A group, with its variables read on first use."""
-    return xr.open_zarr(snapshot.session.store, group=group, consolidated=False, chunks=None, zarr_format=3)
+    store, group = snapshot.session.store, snapshot.path(group)
+    return xr.open_zarr(store, group=group, consolidated=False, chunks=None, zarr_format=3)
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 from zarr.dtype import VariableLengthBytes
 
+from .repository import Snapshot
+
 _HEADER = struct.Struct("<II")  # of the vlen-bytes codec: the count of items, and the length of the one
 BLOBS = "ledger/blobs"
 _SIDE = 2**30
@@ -22,11 +24,11 @@ _SIDE = 2**30
 Key = tuple[int, int]
 
 
-def create_blobs(root: zarr.Group) -> None:
+def create_blobs(root: zarr.Group, prefix: str) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that the type is a registered extension, not core Zarr
         root.create_array(
-            BLOBS,
+            prefix + BLOBS,
             shape=(_SIDE, _SIDE),
             chunks=(1, 1),
             dtype=VariableLengthBytes(),
@@ -36,26 +38,28 @@ def create_blobs(root: zarr.Group) -> None:
         )
 
 
-def blob_name(key: Key) -> str:
-    return f"{BLOBS}/c/{key[0]}/{key[1]}"
+def blob_name(prefix: str, key: Key) -> str:
+    return f"{prefix}{BLOBS}/c/{key[0]}/{key[1]}"
 
 
-def put_blob(session: icechunk.Session, key: Key, parts: list[bytes]) -> None:
+def put_blob(session: icechunk.Session, prefix: str, key: Key, parts: list[bytes]) -> None:
     data = b"".join([_HEADER.pack(1, sum(map(len, parts))), *parts])
-    sync(session.store.set(blob_name(key), default_buffer_prototype().buffer.from_bytes(data)))
+    sync(session.store.set(blob_name(prefix, key), default_buffer_prototype().buffer.from_bytes(data)))
 
 
-def delete_blob(session: icechunk.Session, key: Key) -> None:
-    sync(session.store.delete(blob_name(key)))
+def delete_blob(session: icechunk.Session, prefix: str, key: Key) -> None:
+    sync(session.store.delete(blob_name(prefix, key)))
 
 
-def get_ranges(session: icechunk.Session, ranges: Iterable[tuple[Key, int, int]]) -> list[bytes]:
+def get_ranges(view: Snapshot, ranges: Iterable[tuple[Key, int, int]]) -> list[bytes]:
     """The bytes at each (key, start, length), fetched together."""
-    store, prototype = session.store, default_buffer_prototype()
+    store, prototype = view.session.store, default_buffer_prototype()
 
     async def one(key: Key, start: int, length: int) -> bytes:
         start += _HEADER.size
-        found = await store.get(blob_name(key), prototype, RangeByteRequest(start, start + length))
+        found = await store.get(
+            blob_name(view.prefix, key), prototype, RangeByteRequest(start, start + length)
+        )
         return b"" if found is None else found.to_bytes()
 
     async def every() -> list[bytes]:

@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import icechunk
@@ -13,10 +14,11 @@ from zarr.core.sync import sync
 
 from .arrays import digest
 from .blobs import BLOBS
-from .ledger import TABLES, read_table
+from .fields import view_of
+from .ledger import TABLES, read_index, read_pages, read_table
 from .pieces import read_pieces
 from .repository import Snapshot, cause_of
-from .schema import OBSERVATIONS
+from .schema import OBSERVATIONS, split_group
 
 Index = tuple[int, ...]
 
@@ -51,20 +53,21 @@ def chunks_of(snapshot: Snapshot, path: str) -> set[Index]:
     async def listed() -> set[Index]:
         return {tuple(index) async for index in snapshot.session.chunk_coordinates(f"/{path}")}
 
-    chunks = sync(listed())
-    if path == OBSERVATIONS:
-        digests = np.asarray(snapshot.array("digests/observations")[...])
+    chunks, view, variable = sync(listed()), view_of(snapshot, path), split_group(path)[1]
+    if variable == OBSERVATIONS:
+        digests = np.asarray(view.array("digests/observations")[...])
         chunks |= {(row, column, 0) for row, column in np.argwhere(digests).tolist()}
-    elif path == BLOBS:
-        chunks |= set(read_table(snapshot, "pieces")["slot", "batch"].unique().iter_rows())
+    elif variable == BLOBS:
+        chunks |= set(read_index(view)["blob", "batch"].unique().iter_rows())
     return chunks
 
 
 def check_chunks(snapshot: Snapshot, path: str, chunks: list[Index]) -> list[Damage]:
     damage: list[Damage] = []
+    view, variable = view_of(snapshot, path), split_group(path)[1]
 
     def every() -> None:
-        for index, read in (_blob_readers if path == BLOBS else _array_readers)(snapshot, path, chunks):
+        for index, read in (_blob_readers if variable == BLOBS else _array_readers)(view, variable, chunks):
             damage.extend(attempt(snapshot, "/".join([path, "c", *map(str, index)]), read))
 
     return attempt(snapshot, path, every) + damage
@@ -85,12 +88,18 @@ def _read(array: zarr.Array, index: Index, expected: Any) -> None:
         raise OSError("its values do not match their recorded digest")
 
 
-def _blob_readers(snapshot: Snapshot, path: str, chunks: list[Index]) -> Iterator[tuple[Index, Callable]]:
-    slots = pl.col("slot").is_in([slot for slot, _ in chunks])
-    pieces = read_table(snapshot, "pieces").filter(slots)
-    blobs = defaultdict(pieces.clear, pieces.partition_by("slot", "batch", as_dict=True))
+def _blob_readers(view: Snapshot, path: str, chunks: list[Index]) -> Iterator[tuple[Index, Callable]]:
+    files = read_table(view, "files").filter(pl.col("blob").is_in([blob for blob, _ in chunks]))
+    pieces, pages, tables = (
+        read_index(view, slots=set(files["slot"])),
+        read_table(view, "pages"),
+        list(TABLES),
+    )
+    blobs = defaultdict(pieces.clear, pieces.partition_by("blob", "batch", as_dict=True))
     for index in chunks:
-        if index[0] == 0:
-            yield index, lambda index=index: read_table(snapshot, TABLES[index[1]])
+        if index[0]:
+            yield index, lambda index=index: sum(1 for _ in read_pieces(view, blobs[index]))
+        elif index[1] < len(tables):
+            yield index, partial(read_table, view, tables[index[1]])
         else:
-            yield index, lambda index=index: sum(1 for _ in read_pieces(snapshot.session, blobs[index]))
+            yield index, partial(read_pages, view, pages.filter(page=index[1]))

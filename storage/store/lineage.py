@@ -13,6 +13,7 @@ import xxhash
 
 from ... import __version__
 from ..urls import redact
+from .fields import stored_fields, view_of
 from .repository import Snapshot
 
 LIBRARIES = ("numpy", "scipy", "polars", "dask", "xarray", "zarr", "icechunk", "exchange-calendars")
@@ -79,8 +80,13 @@ def read_record(snapshot: Snapshot, group: str) -> Record:
 
 def results_in(snapshot: Snapshot) -> dict[str, Record]:
     """Every group that has a record, in the order of the stages."""
+    fields, whole = stored_fields(snapshot), view_of(snapshot, "")
+    own = (each.prefix + group for group in ("observations", "curves", "operators") for each in fields)
     named = (f"{folder}/{name}" for folder in FOLDERS for name in snapshot.children(folder))
-    records = {
-        group: read_record(snapshot, group) for group in ("observations", "curves", "operators", *named)
-    }
+    records = {group: read_record(whole, group) for group in (*own, *named)}
     return {group: record for group, record in records.items() if record}
+
+
+def model_view(snapshot: Snapshot, name: str) -> Snapshot:
+    """The view of the field that a stored model was fitted to."""
+    return view_of(snapshot, read_record(snapshot, f"models/{name}")["inputs"][0])

@@ -1,11 +1,14 @@
 """The rows that each file gave, kept in the store in small pieces.
 
 Observations are merged from them. So files may be laid out in any way, one can be corrected after
-its neighbours are deleted, and workers need share nothing but the store.
+its neighbours are deleted, and workers need share nothing but the store. Pieces hold names and values
+as the files had them: symbols and splits are applied in the merge.
 """
 
+import itertools
 import json
-from collections.abc import Iterator
+import struct
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import icechunk
@@ -15,19 +18,25 @@ import xxhash
 from numcodecs import blosc  # pyright: ignore[reportAttributeAccessIssue]
 from numpy.typing import NDArray
 
-from .blobs import blob_name, get_ranges, put_blob
+from .blobs import Key, blob_name, get_ranges, put_blob
+from .packing import as_decimals, from_decimals, pack, steps, summed, unpack
+from .repository import FORMAT, Snapshot
 
 PIECE_ROWS = 2**15
 FETCH = 32  # pieces asked for at once
+_HEADER = struct.Struct("<qd")  # the points that a cell's number allows for, and the values' scale
 
 PIECES = pl.Schema(
     {
-        "slot": pl.Int64(),  # with `batch`, the key of the blob
+        "slot": pl.Int64(),  # of its file
+        "blob": pl.Int64(),  # with `batch`, the key of the blob, which small files share
         "batch": pl.Int64(),
         "start": pl.Int64(),
         "length": pl.Int64(),
         "digest": pl.UInt64(),
+        "format": pl.Int64(),
         "rows": pl.Int64(),
+        "reach": pl.Int64(),  # the points of its last period, up to the last that has a row
         "names": pl.String(),  # a JSON list, which as one string costs little when daily files repeat it
         "periods": pl.List(pl.Int64),
         "positions": pl.List(pl.Float64),  # empty where points are steps of time
@@ -35,6 +44,7 @@ PIECES = pl.Schema(
 )
 
 NAMES = pl.col("names").str.json_decode(pl.List(pl.String))
+FIRST, LAST = pl.col("periods").list.first(), pl.col("periods").list.last()
 
 
 class Placed(NamedTuple):
@@ -50,50 +60,107 @@ class Placed(NamedTuple):
     key: NDArray[Any]
     value: NDArray[Any]
 
+    def take(self, rows: slice | NDArray[Any]) -> "Placed":
+        return Placed(*self[:3], *(column[rows] for column in self[3:]))
 
-def write_pieces(session: icechunk.Session, slot: int, batch: int, rows: Placed) -> pl.DataFrame:
-    """Store rows as one blob, and return the index of its pieces."""
+
+def write_pieces(
+    session: icechunk.Session, prefix: str, key: Key, files: Sequence[tuple[int, Placed]]
+) -> pl.DataFrame:
+    """Store the rows of some slots as one blob, and return the index of its pieces."""
     parts: list[bytes] = []
     index, start = [], 0
-    for first in range(0, len(rows.value), PIECE_ROWS):
-        part = slice(first, first + PIECE_ROWS)
-        names, series = _used(rows.names, rows.series[part])
-        periods, period = _used(rows.periods, rows.period[part])
-        columns = np.empty((4, len(series)), "<i8")
-        columns[0] = series << 44 | period << 24 | rows.point[part]
-        columns[1], columns[2], columns[3] = rows.offset[part], rows.key[part], rows.value[part].view("<i8")
-        data = blosc.compress(columns, b"lz4", 5, blosc.SHUFFLE)
-        labels = json.dumps(names.tolist()), periods.tolist(), rows.positions.tolist()
-        index.append((slot, batch, start, len(data), xxhash.xxh3_64_intdigest(data), len(series), *labels))
-        parts.append(data)
-        start += len(data)
-    put_blob(session, (slot, batch), parts)
-    return pl.DataFrame(index, schema=PIECES, orient="row")
+    for slot, rows in files:
+        for first in range(0, len(rows.value), PIECE_ROWS):
+            piece = _tight(rows.take(slice(first, first + PIECE_ROWS)))
+            data, reach = _encode(piece), int(piece.point[piece.period == len(piece.periods) - 1].max()) + 1
+            place = (*key, start, len(data), xxhash.xxh3_64_intdigest(data), FORMAT)
+            labels = json.dumps(piece.names.tolist()), piece.periods, piece.positions
+            index.append((slot, *place, len(piece.value), reach, *labels))
+            parts.append(data)
+            start += len(data)
+    if not parts:
+        return PIECES.to_frame()
+    put_blob(session, prefix, key, parts)
+    columns = zip(PIECES.items(), zip(*index, strict=True), strict=True)
+    return pl.DataFrame(
+        (_lists(cells) if kind == pl.List else pl.Series(cells, dtype=kind)).alias(name)
+        for (name, kind), cells in columns
+    )
 
 
-def _used(labels: NDArray[Any], index: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+def _lists(arrays: Sequence[NDArray[Any]]) -> pl.Series:
+    """Arrays that are all empty or none, as a column. Polars would convert them one by one, which is slow."""
+    if not len(arrays[0]):
+        return pl.Series([[]], dtype=pl.List(pl.Float64)).new_from_index(0, len(arrays))
+    row = np.repeat(np.arange(len(arrays)), [len(each) for each in arrays])
+    cells = pl.DataFrame({"row": row, "cell": np.concatenate(arrays)})
+    return cells.group_by("row", maintain_order=True).agg("cell")["cell"]
+
+
+def _tight(rows: Placed) -> Placed:
+    """With only the names and periods that occur."""
+    names, series = used_labels(rows.names, rows.series)
+    periods, period = used_labels(rows.periods, rows.period)
+    return rows._replace(names=names, series=series, periods=periods, period=period)
+
+
+def used_labels(labels: NDArray[Any], index: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """The labels that occur, and the index renumbered to them."""
     used = np.zeros(len(labels), bool)
     used[index] = True
     return labels[used], (np.cumsum(used) - 1)[index]
 
 
-def read_pieces(session: icechunk.Session, pieces: pl.DataFrame) -> Iterator[Placed]:
+def _encode(piece: Placed) -> bytes:
+    points, (scale, whole, rest) = int(piece.point.max()) + 1, as_decimals(piece.value)
+    cell = (piece.series * len(piece.periods) + piece.period) * points + piece.point
+    order = (steps(column) if column.any() else column for column in (piece.offset, piece.key))
+    return b"".join([_HEADER.pack(points, scale), *map(pack, (steps(cell), *order, steps(whole), rest))])
+
+
+def _decode(data: bytes, rows: int, periods: int) -> tuple[NDArray[Any], ...]:
+    (points, scale), start, columns = _HEADER.unpack_from(data), _HEADER.size, []
+    for _ in range(5):
+        column, start = unpack(data, start, rows)
+        columns.append(column)
+    cell, offset, key, whole = (summed(each) if each.any() else each for each in columns[:4])
+    curve = cell // points
+    series = curve // periods
+    value = from_decimals(scale, whole, columns[4])
+    return series, curve - series * periods, cell - curve * points, offset, key, value
+
+
+def _decode_format_1(data: bytes) -> tuple[NDArray[Any], ...]:
+    cell, offset, key, value = np.frombuffer(blosc.decompress(data), "<i8").reshape(4, -1)
+    return cell >> 44, cell >> 24 & 2**20 - 1, cell & 2**24 - 1, offset, key, value.view("<f8")
+
+
+def read_pieces(view: Snapshot, pieces: pl.DataFrame) -> Iterator[Placed]:
     for some in pieces.iter_slices(FETCH):
         entries = some.rows(named=True)
-        ranges = [((entry["slot"], entry["batch"]), entry["start"], entry["length"]) for entry in entries]
-        for entry, (key, _, _), data in zip(entries, ranges, get_ranges(session, ranges), strict=True):
+        for entry, data in zip(entries, _fetch(view, entries), strict=True):
             if xxhash.xxh3_64_intdigest(data) != entry["digest"]:
-                raise OSError(f"{blob_name(key)} does not match its checksum. Run `curvepanel verify`.")
-            cell, offset, order, value = np.frombuffer(blosc.decompress(data), "<i8").reshape(4, -1)
+                name = blob_name(view.prefix, (entry["blob"], entry["batch"]))
+                raise OSError(f"{name} does not match its checksum. Run `curvepanel verify`.")
+            periods = np.array(entry["periods"], np.int64)
+            old = entry["format"] == 1
             yield Placed(
                 np.array(json.loads(entry["names"]), object),
-                np.array(entry["periods"], np.int64),
+                periods,
                 np.array(entry["positions"], float),
-                cell >> 44,
-                cell >> 24 & 2**20 - 1,
-                cell & 2**24 - 1,
-                offset,
-                order,
-                value.view("<f8"),
+                *(_decode_format_1(data) if old else _decode(data, entry["rows"], len(periods))),
             )
+
+
+def _fetch(view: Snapshot, entries: list[dict[str, Any]]) -> Iterator[bytes]:
+    """Each piece's bytes. Neighbours in a blob come in one request."""
+    runs: list[tuple[Key, list[int]]] = []
+    for entry in entries:
+        key, start = (entry["blob"], entry["batch"]), entry["start"]
+        if not runs or (runs[-1][0], runs[-1][1][-1]) != (key, start):
+            runs.append((key, [start]))
+        runs[-1][1].append(start + entry["length"])
+    found = get_ranges(view, [(key, edges[0], edges[-1] - edges[0]) for key, edges in runs])
+    for (_, edges), data in zip(runs, found, strict=True):
+        yield from (data[start - edges[0] : end - edges[0]] for start, end in itertools.pairwise(edges))

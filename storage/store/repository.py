@@ -15,8 +15,9 @@ import zarr
 
 from ... import InputError
 from ..urls import is_url, redact
+from .schema import OWN_GROUPS
 
-FORMAT = 1
+FORMAT = 2
 FORMAT_KEY = "curvepanel_format"
 PIN = "kept-"  # kept-<id> is the branch by which `gc` holds a snapshot that it has cut from `main`
 
@@ -91,24 +92,32 @@ def open_repository(location: str) -> icechunk.Repository:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """A store as it was at one commit. Small, and safe to send to a worker."""
+    """A store as it was at one commit. Small, and safe to send to a worker.
+
+    With a field's `prefix` it is a *view*, in which "observations", "curves" and the like are that field's.
+    """
 
     location: str
     id: str
+    prefix: str = ""
 
     def __repr__(self) -> str:
         return f"Snapshot({redact(self.location)!r}, {self.id!r})"
 
     @property
     def session(self) -> icechunk.Session:
-        return _session(self)
+        return _session(self.location, self.id)
+
+    def path(self, path: str) -> str:
+        """Where a group or array lies in the store."""
+        return self.prefix + path if path.partition("/")[0] in OWN_GROUPS else path
 
     def array(self, path: str) -> zarr.Array:
-        return _array(self, path)
+        return _array(self, self.path(path))
 
     def attrs(self, group: str) -> dict[str, Any]:
         """A group's attributes; empty if there is no such group."""
-        return dict(_attrs(self, group))
+        return dict(_attrs(self, self.path(group)))
 
     def children(self, group: str) -> list[str]:
         try:
@@ -120,8 +129,8 @@ class Snapshot:
 
 
 @lru_cache(maxsize=8)
-def _session(snapshot: Snapshot) -> icechunk.Session:
-    return icechunk.Repository.open(storage_at(snapshot.location)).readonly_session(snapshot_id=snapshot.id)
+def _session(location: str, snapshot: str) -> icechunk.Session:
+    return icechunk.Repository.open(storage_at(location)).readonly_session(snapshot_id=snapshot)
 
 
 @lru_cache(maxsize=64)

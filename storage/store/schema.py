@@ -19,8 +19,9 @@ STATUS = "curves/status"
 TALLY = "ledger/tally"
 QUALITY = ("curves/count", "curves/error", "curves/penalty", STATUS)
 
-# What TALLY counts for each period and block of series.
-TALLIES = ("curves", "values", "stale", "duplicates", "conflicts")
+# What TALLY counts for each period and block of series. Format 1 has the first five: only append.
+TALLIES = ("curves", "values", "stale", "duplicates", "conflicts", "zeros")
+OWN_GROUPS = ("observations", "curves", "operators", "digests", "ledger")  # each field has these
 
 VARIABLES = {
     OBSERVATIONS: Variable((*_CURVE, "point"), "float64", np.nan),
@@ -30,7 +31,14 @@ VARIABLES = {
     "curves/penalty": Variable(_CURVE, "float64", np.nan),
     STATUS: Variable(_CURVE, "int8", 1),
     TALLY: Variable(("time", "block", "tally"), "int64", 0),
-    # One digest for each chunk of observations, and the digests that the curves were smoothed from.
+    # One digest for each chunk of observations, and those that curves and derived values were made from.
     "digests/observations": Variable(("time_block", "series_block"), "uint64", 0),
     "digests/smoothed": Variable(("time_block", "series_block"), "uint64", 0),
+    "digests/derived": Variable(("time_block", "series_block"), "uint64", 0),
 }
+
+
+def split_group(path: str) -> tuple[str, str]:
+    """A path's field prefix and the rest: ("fields/volume/", "curves"), or ("", "models/market")."""
+    *folders, rest = path.split("/", 2) if path.startswith("fields/") else [path]
+    return "".join(f"{each}/" for each in folders), rest

@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 import xarray as xr
-from desk import MARKET, POINTS, Desk, rows
+from desk import FIELDS, MARKET, POINTS, Desk, rows
 
 
 class Vendor:
@@ -80,6 +80,8 @@ KINDS = [name for name in vars(Vendor) if name[0] != "_" and name not in ("cells
 @pytest.mark.parametrize("seed", range(3))
 def test_random_sequences_of_deliveries_equal_one_run(tmp_path, seed):
     desk = Desk(tmp_path / "nightly", curves={"reduce": ["last", "mean"][seed % 2]})
+    if seed == 2:
+        desk.configure(**FIELDS)
     vendor = Vendor(desk, seed)
     desk.deliver("single", rows([0], "M", [3]))
     desk.run()
@@ -90,10 +92,14 @@ def test_random_sequences_of_deliveries_equal_one_run(tmp_path, seed):
             desk.assert_complete()
     nightly, once = desk.run(), desk.single_run(tmp_path / "once")
     desk.assert_complete()
-    xr.testing.assert_allclose(desk.open().curves(), once.open().curves(), rtol=1e-9, atol=1e-9)
     single = once.run()
-    assert nightly["smooth"]["curves"] == single["smooth"]["curves"]
-    assert nightly["ingest"]["panel"] == single["ingest"]["panel"]
+    for field in desk.open().fields:
+        xr.testing.assert_allclose(desk.open().curves(field), once.open().curves(field), rtol=1e-9, atol=1e-9)
+        for stage, key in (("smooth", "curves"), ("ingest", "panel")):
+            ours, theirs = (
+                each[stage].get("fields", {}).get(field, each[stage]) for each in (nightly, single)
+            )
+            assert ours[key] == theirs[key]
 
 
 def test_a_model_does_not_depend_on_the_order_in_which_series_arrived(tmp_path):

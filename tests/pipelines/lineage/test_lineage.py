@@ -78,7 +78,9 @@ def test_openlineage_client_accepts_the_events(desk, tmp_path):
         assert built.schemaURL == event["schemaURL"]
         facet = event["outputs"][0]["facets"]["version"]
         assert facet["_schemaURL"] == dataset_version_dataset.DatasetVersionDatasetFacet._get_schema()
-        assert all(each.name in made or each.name.startswith("raw/") for each in sets["inputs"])
+        assert all(
+            each.name in made or each.name.startswith(f"{desk.folder}/raw/") for each in sets["inputs"]
+        )
         made.add(sets["outputs"][0].name)
     assert len((tmp_path / "events").read_text().splitlines()) == len(events) == 8
 

@@ -12,7 +12,7 @@ import psutil
 import pytest
 import xarray as xr
 import zarr
-from desk import MARKET, Desk, contents, in_process
+from desk import FIELDS, MARKET, Desk, contents, in_process
 from support import call, call_json
 
 from curvepanel import InputError
@@ -63,7 +63,10 @@ def finished_stages(desk):
     )
 
 
-def test_twenty_kills_lose_nothing(desk, tmp_path):
+def test_twenty_kills_lose_nothing(tmp_path):
+    models = {"market": MARKET | {"field": "volume"}}
+    desk = Desk(tmp_path / "desk", models=models, curves={"chunks": [8, 8]}, **FIELDS)
+    desk.deliver_days(range(8)).run()
     status, whole = run_for(desk.deliver_days([8]), np.inf)
     assert status == 0
     draw, day, kills, reached = random.Random(0), 9, 0, set()
@@ -76,11 +79,14 @@ def test_twenty_kills_lose_nothing(desk, tmp_path):
         reached.add(finished_stages(desk))
         store = desk.open()
         seen = store.observations()
-        assert store.curves().sizes["time"] == store.model("market").sizes["time"] == len(seen)
+        assert {len(each["time"]) for each in (store.model("market"), *map(store.curves, store.fields))} == {
+            len(seen)
+        }
         if len(seen) > len(old):
             old, day = desk.expected(), day + 1
             desk.deliver_days([day])
         np.testing.assert_array_equal(seen, old)
+        desk.assert_fields(old.values)
     assert reached >= {"fit", "ingest", "smooth"}  # so kills fell in ingest, in smooth and in fit
     desk.run()
     desk.assert_complete()
@@ -185,7 +191,7 @@ def test_bad_input_publishes_no_stage_and_another_fault_the_finished(desk, monke
 
 def test_a_newer_format_is_refused_and_left_untouched(desk):
     session = open_repository(str(desk.store)).writable_session("main")
-    zarr.open_group(session.store).attrs[writers.FORMAT_KEY] = 2
+    zarr.open_group(session.store).attrs[writers.FORMAT_KEY] = writers.FORMAT + 1
     session.commit("Upgrade")
     before = contents(desk.store)
     for command in (
