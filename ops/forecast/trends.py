@@ -36,21 +36,34 @@ def terms_at(settings: Settings, steps: Array, numbers: Array) -> Array:
     return np.concatenate([dummies, trend], axis=-1, dtype=float)
 
 
-def fit_rule(values: Array, mean: Array, terms: Array, fitted: int, settings: Settings) -> Rule:
-    """From the first `fitted` of (time, d) values, which like the forecasts are less their `mean`."""
+class Past(NamedTuple):
+    values: Array  # (time, d), which like the forecasts are less their mean
+    mean: Array
+    fitted: int  # the periods, from the first, that give the rule
+    width: int  # of the curves themselves, which may be more than d
+    paths: Array | None = None  # (time, trend), where the trends have been found already
+
+
+def fit_rule(past: Past, terms: Array, settings: Settings) -> Rule:
+    values, mean, fitted, width, paths = past
     level = mean * (settings.limit == "none")
     slopes = least_squares(terms[:fitted], values[:fitted])
     rest, floor = values + level - terms @ slopes, ROUNDING * np.abs(values[:fitted]).max()
     levels, trends = np.zeros_like(values) - level, 0
     if np.abs(rest[:fitted]).max() > floor:
-        fit = fit_trends(rest[:fitted], settings)
-        walks, trends = rest @ fit.loadings @ fit.loadings.T, fit.trends
+        if paths is None:
+            loadings = fit_trends(rest[:fitted], settings).loadings
+            walks, trends = rest @ loadings @ loadings.T, loadings.shape[1]
+        else:
+            paths = paths - terms @ least_squares(terms[:fitted], paths[:fitted])
+            walks, trends = paths @ least_squares(paths[:fitted], rest[:fitted]), paths.shape[1]
         walks += (rest - walks)[:fitted].mean(axis=0)
         rest -= walks
         levels += walks
     if np.abs(rest[:fitted]).max() <= floor:
         return Rule(slopes, levels, values[:0], values[:, :0], np.zeros((0, 0, 0)), trends)
-    moves = predictive_factors.estimate(rest[:fitted], predictive_factors.Settings())
+    dynamics = predictive_factors.Settings(min_rank=int(settings.reduction == "levels"))
+    moves = predictive_factors.estimate(rest[:fitted], dynamics, width)
     directions = moves.directions[:, : int(moves.rank)]
     return Rule(slopes, levels, directions.T, rest @ directions, moves.coefficients, trends)
 

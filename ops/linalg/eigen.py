@@ -49,8 +49,18 @@ def leading_axes(values: Array, count: int | None) -> tuple[Array | None, float]
     """
     if count is None or count >= min(values.shape):
         return None, 0.0
-    squares, axes = eigenpairs(values.T @ values, count)
+    squares, axes = leading_vectors(values, count)
     return axes, max(0.0, float(np.vdot(values, values) - squares.sum()))
+
+
+def leading_vectors(values: Array, count: int) -> tuple[Array, Array]:
+    """The leading `significant_pairs` of X'X for (time, d) values X, from the smaller of X'X and XX'."""
+    if not count:
+        return np.zeros(0), np.zeros((values.shape[1], 0))
+    if len(values) >= values.shape[1]:
+        return significant_pairs(values.T @ values, count)
+    squares, vectors = significant_pairs(values @ values.T, count)
+    return squares, values.T @ vectors / np.sqrt(squares)
 
 
 def iterated_eigenpairs(

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from ..linalg.eigen import loading_signs
 from ..linalg.operators import lagged_products
+from ..stats.diagnostics import judge
 from ..stats.dynamics import fit_ar, fit_var, lagged
 from ..types import Array
 
@@ -27,6 +28,7 @@ class Settings:
     """The keywords of `predictive_factors`."""
 
     lags: int = 1
+    min_rank: int = 1
     max_rank: int = 8
     max_order: int = 8
     criterion: str = "bic"
@@ -34,6 +36,15 @@ class Settings:
     order: int | None = None
     dynamics: str = "var"
     loadings: str = "predictive"
+
+    @property
+    def may_be_empty(self) -> bool:
+        """Whether the data decide if there is any factor."""
+        return self.rank is None and not self.min_rank
+
+    @property
+    def least_rank(self) -> int:
+        return self.min_rank if self.rank is None else self.rank
 
     @property
     def ranks(self) -> int:
@@ -55,7 +66,7 @@ class Settings:
     @property
     def least(self) -> int:
         """The fewest periods that can be fitted."""
-        return max(self.lags + 2, int(least_periods(self.rank or 1, self.order or 1)))
+        return max(self.lags + 2, int(least_periods(self.least_rank or 1, self.order or 1)))
 
 
 class Fit(NamedTuple):
@@ -66,8 +77,9 @@ class Fit(NamedTuple):
     scores: Array  # (..., time, component)
     mse: Array  # (..., component, order tried): NaN where the sample cannot bear the model
     criterion: Array  # as `mse`
-    rank: Array  # (...): 0 if no model could be tried
-    order: Array  # (...)
+    mean_criterion: Array  # (...): that of rank 0, over the periods of the best model with factors
+    rank: Array  # (...): 0 too if no model could be tried
+    order: Array  # (...): 0 where the rank is
     coefficients: Array  # (..., lag, factor, factor): zero beyond each rank and order
 
 
@@ -76,14 +88,34 @@ def least_periods(rank: Array | int, order: Array | int) -> Array:
     return order + np.ceil(4 * rank * order / 3)
 
 
-def estimate(values: Array, settings: Settings) -> Fit:
-    """Fit centred (..., time, coordinate) curves."""
+def estimate(values: Array, settings: Settings, width: int | None = None) -> Fit:
+    """Fit centred (..., time, coordinate) curves, or the coordinates of curves of some `width`."""
     periods, size = values.shape[-2:]
     if values.ndim == 2 and size > max(periods, MOST_DENSE):
         fit = estimate_from_gram(values @ values.T, settings)
-        return fit._replace(directions=values.T @ fit.directions)
-    eigenvalues, directions = leading_directions(_autocovariances(values, settings), settings)
-    return select(eigenvalues, directions, values @ directions, np.vecdot(values, values), settings)
+        fit = fit._replace(directions=values.T @ fit.directions)
+    else:
+        eigenvalues, directions = leading_directions(_autocovariances(values, settings), settings)
+        fit = select(eigenvalues, directions, values @ directions, np.vecdot(values, values), settings)
+    if not settings.may_be_empty:
+        return fit
+    white = np.array(fit.rank > 0)
+    for lags in sorted({settings.lags, *fit.order[fit.order > settings.lags].tolist()}):
+        if (doubted := white & ((fit.order == lags) | (lags == settings.lags))).any():
+            white[doubted] = judge(values[doubted] if doubted.ndim else values, lags, width).white
+    return without_factors(fit, white)
+
+
+def without_factors(fit: Fit, white: Array) -> Fit:
+    """Rank 0 for curves that are `white` up to the lags and up to their order.
+
+    The criterion takes the errors' variance as constant, so a burst of volatility can buy a factor.
+    """
+    rank, order = np.where(white, 0, fit.rank), np.where(white, 0, fit.order)
+    coefficients = np.where(white[..., None, None, None], 0, fit.coefficients)
+    return fit._replace(
+        rank=rank, order=order, coefficients=coefficients[..., : order.max(), : rank.max(), : rank.max()]
+    )
 
 
 def estimate_from_gram(gram: Array, settings: Settings) -> Fit:
@@ -129,21 +161,39 @@ def select(eigenvalues: Array, directions: Array, scores: Array, norms: Array, s
 
     `norms` are the (..., time) squared norms of the centred curves.
     """
-    periods, count = scores.shape[-2:]
     mse = np.where(eigenvalues[..., None] > 0, mse_surface(scores, norms, settings.orders), np.nan)
-    ranks, orders = np.arange(1, count + 1)[:, None], np.arange(1, settings.orders + 1)
-    rate = np.log(periods) if settings.criterion == "bic" else 2 * np.log(np.log(periods))
-    criterion = np.log(mse) + ranks * orders * rate / periods
-    allowed = ~np.isnan(mse) & (ranks == (settings.rank or ranks)) & (orders == (settings.order or orders))
-    best = np.where(allowed, criterion, np.inf).reshape(*mse.shape[:-2], -1).argmin(axis=-1)
-    rank, order = ((each + 1) * allowed.any(axis=(-2, -1)) for each in np.divmod(best, settings.orders))
-    rank, order = np.asarray(rank), np.asarray(order)
+    ranks, orders = np.arange(1, scores.shape[-1] + 1)[:, None], np.arange(1, settings.orders + 1)
+    criterion, of_mean = criteria(mse, scores, norms, settings.criterion)
+    allowed = ~np.isnan(mse) & (orders == (settings.order or orders))
+    allowed &= ranks >= settings.min_rank if settings.rank is None else ranks == settings.rank
+    tried = np.where(allowed, criterion, np.inf).reshape(*mse.shape[:-2], -1)
+    row, column = np.divmod(tried.argmin(axis=-1), settings.orders)
+    of_mean = np.take_along_axis(of_mean, np.asarray(column)[..., None], axis=-1)[..., 0]
+    found = tried.min(axis=-1) < (of_mean if settings.may_be_empty else np.inf)
+    rank, order = np.where(found, row + 1, 0), np.where(found, column + 1, 0)
     coefficients = np.zeros((*rank.shape, order.max(), rank.max(), rank.max()))
     for size, depth in set(zip(rank[rank > 0].tolist(), order[rank > 0].tolist(), strict=True)):
         alike = (rank == size) & (order == depth)
         fitted = (fit_ar if settings.dynamics == "ar" else fit_var)(scores[..., :size][alike], depth)
         coefficients[..., :depth, :size, :size][alike] = fitted.coefficients
-    return Fit(eigenvalues, directions, scores, mse, criterion, rank, order, coefficients)
+    return Fit(eigenvalues, directions, scores, mse, criterion, of_mean, rank, order, coefficients)
+
+
+def criteria(mse: Array, scores: Array, norms: Array, name: str) -> tuple[Array, Array]:
+    """A criterion for each (..., rank, order), and for rank 0 over the periods that each order predicts.
+
+    The fFPE, of Aue, Norinho and Hörmann (2015), inflates the VAR's own part of the error by
+    (T + Jm) / (T − Jm), and takes no logarithm.
+    """
+    (periods, count), orders = scores.shape[-2:], np.arange(1, mse.shape[-1] + 1)
+    used = np.arange(1, count + 1)[:, None] * orders
+    later = (np.arange(periods)[:, None] >= orders) / np.maximum(1, periods - orders)
+    total = np.maximum(norms @ later, 1e-300)
+    if name == "ffpe":
+        outside = total[..., None, :] - (scores**2).cumsum(axis=-1).mT @ later
+        return outside + (mse - outside) * (periods + used) / np.maximum(1, periods - used), total
+    rate = np.log(periods) if name == "bic" else 2 * np.log(np.log(periods))
+    return np.log(mse) + used * rate / periods, np.log(total)
 
 
 def signed(fit: Fit, loadings: Array, total: Array) -> dict[str, Array]:
@@ -161,6 +211,7 @@ def signed(fit: Fit, loadings: Array, total: Array) -> dict[str, Array]:
         "explained": np.where(fit.eigenvalues > 0, shares, np.nan),
         "mse": fit.mse,
         "criterion": fit.criterion,
+        "mean_criterion": fit.mean_criterion,
         "loadings": loadings * flips,
         "factors": factors * flips,
         "transition": fit.coefficients * lags * (flips.mT * flips)[..., None, :, :],

@@ -2,13 +2,17 @@
 series", on a (time, d) array of coordinates.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..linalg.completion import completed
 from ..linalg.eigen import eigenpairs, signs
 from ..linalg.operators import lagged_products
+from ..stats.diagnostics import judge
+from ..stats.persistence import most_trends, step_axes
+from ..stats.steps import step_scales
 from ..stats.trend_tables import MOST_TRENDS, p_values
 from ..types import Array
 
@@ -16,6 +20,7 @@ Deterministic = Literal["none", "intercept", "trend"]
 Test = Literal["K", "C", "K*", "C*", "CKP"]
 SPARE = 5  # components kept beyond the largest null, and the step by which a restart raises it
 PERIODS_PER_TREND = 10  # a restart tests no more trends than the periods can tell from noise
+JUDGED_LAGS = 2  # of the check for any dynamics
 NEGLIGIBLE = 1e-11  # a share of the largest singular value that is lost in rounding
 
 
@@ -29,7 +34,26 @@ class Settings:
     alpha: float = 0.05
     test: Test = "K"
     components: int | Literal["auto", "all"] = "all"
+    reduction: Literal["differences", "levels"] = "differences"
+    directions: int | None = None
     trends: int | None = None
+    fill: Literal["common", "previous"] = "common"
+    gated: bool = False  # no keyword: whether all components stand in for "auto"
+
+    @property
+    def reduces(self) -> bool:
+        """Whether the tests run on `step_axes`."""
+        return self.components == "auto" and self.reduction == "differences"
+
+    def alone(self, size: int, periods: int) -> "Settings":
+        """For a single series, which gets the paper's test if it has more periods than coordinates."""
+        whole = self.components == "auto" and size < periods
+        return replace(self, components="all", gated=self.reduces) if whole else self
+
+    def given(self, white: Array | bool) -> "Settings":
+        """A trend is serial dependence. In a short sample the tests cannot rule one out; its absence can."""
+        untested = white and (self.components == "auto" or self.gated) and self.trends is None
+        return replace(self, trends=0) if untested else self
 
     @property
     def limit(self) -> str:
@@ -44,7 +68,8 @@ class Settings:
         """How many principal components the tests of up to `most` trends run on; None for all."""
         if self.components == "all":
             return None
-        return max(most, self.trends or 0) + SPARE if self.components == "auto" else self.components
+        needed = max(most, self.trends or 0, self.directions or 0)
+        return needed + SPARE if self.components == "auto" else self.components
 
 
 class TrendFit(NamedTuple):
@@ -56,6 +81,15 @@ class TrendFit(NamedTuple):
     factors: Array  # (time, trend): the residuals' scores
     components: int  # that the tests ran on
     open_ended: bool  # whether the sequence ended at its largest null, and there could be more trends
+    plausible: int  # the largest null that may stand
+
+
+class PanelTrends(NamedTuple):
+    """The trends of some series, in coordinates of their own."""
+
+    fit: TrendFit
+    white: bool
+    paths: Array  # (time, trend), with their deterministic terms still in them
 
 
 def regressors(settings: Settings, steps: Array, season: Array | None = None) -> Array:
@@ -96,13 +130,13 @@ def _right_singular(matrix: Array) -> tuple[Array, Array]:
     return roots, axes.T
 
 
-def variance_ratios(scores: Array, most: int, extra: int) -> Array:
-    """T² Σ_{j ≤ s} τ_j on the first s + `extra` columns, for s = 1 … most (eq. 3.9)."""
-    scores = scores[:, : most + extra]
+def variance_ratios(scores: Array, widths: Array) -> Array:
+    """T² Σ_{j ≤ s} τ_j for s = 1, 2, … (eq. 3.9), each on as many of the first columns as its width, ℓ."""
+    scores = scores[:, : widths.max(initial=0)]
     whitened = scores @ np.linalg.inv(np.linalg.qr(scores.cumsum(axis=0), mode="r"))
     ratio = len(scores) ** 2 * whitened.T @ whitened
     return np.array(
-        [np.linalg.eigvalsh(ratio[: s + extra, : s + extra])[:s].sum() for s in range(1, most + 1)]
+        [np.linalg.eigvalsh(ratio[:width, :width])[:s].sum() for s, width in enumerate(widths, 1)]
     )
 
 
@@ -140,16 +174,43 @@ def fit_trends(left: Array, settings: Settings) -> TrendFit:
 
     The CKP test loses power as the null rises, so it is never restarted (section 5.4).
     """
-    axes = principal_axes(left, settings.kept(MOST_TRENDS))
+    count = settings.kept(MOST_TRENDS)
+    axes = step_axes(left, count) if settings.reduces and count else principal_axes(left, count)
     scores, most = left @ axes, settings.max_trends
-    ceiling = min(MOST_TRENDS, len(left) // PERIODS_PER_TREND, axes.shape[1])
+    ceiling = min(MOST_TRENDS, len(left) // PERIODS_PER_TREND, settings.directions or np.inf, axes.shape[1])
     while True:
-        fit = _test(scores[:, : settings.kept(most)], most, settings)
+        own, tested = axes[:, : settings.kept(most)], scores[:, : settings.kept(most)]
+        if settings.reduces and tested.size:
+            turn = principal_axes(tested, None)
+            own, tested = own @ turn, tested @ turn
+        fit = _test(tested, most, settings)
         if not fit.open_ended or most >= ceiling or settings.test == "CKP":
-            loadings = axes[:, : fit.components] @ fit.loadings
-            sign = signs(loadings)
+            sign = signs(loadings := own @ fit.loadings)
             return fit._replace(loadings=loadings * sign, factors=fit.factors * sign)
-        most = min(most + SPARE, ceiling)
+        most = int(min(most + SPARE, ceiling))
+
+
+def panel_trends(block: Array, present: Array, terms: Array, settings: Settings) -> PanelTrends:
+    """Test a (time, series, basis) block with holes, which it overwrites, over the periods of the `terms`."""
+    fitted = len(terms)
+    if terms.shape[1]:
+        block -= block[present.argmax(axis=0), np.arange(block.shape[1])]
+    if settings.reduces:
+        block /= step_scales(block[:fitted], present[:fitted])[:, None]
+    values = completed(
+        block, present, terms, lambda past: fit_trends(residuals(past, terms), settings).trends
+    )
+    past = values[:fitted]
+    white = bool(judge(past - past.mean(axis=0), JUDGED_LAGS).white)
+    fit = fit_trends(residuals(past, terms), settings.given(white))
+    return PanelTrends(fit, white, values @ fit.loadings)
+
+
+def orthonormal_loadings(slopes: Array, paths: Array) -> tuple[Array, Array]:
+    """Loadings and factors, the largest first, whose product is that of (…, trend) slopes and paths."""
+    frame, small = np.linalg.qr(paths)
+    left, roots, right = np.linalg.svd(slopes.reshape(-1, paths.shape[1]) @ small.T, full_matrices=False)
+    return left.reshape(slopes.shape), frame @ right.T * roots
 
 
 def _test(scores: Array, most: int, settings: Settings) -> TrendFit:
@@ -160,15 +221,18 @@ def _test(scores: Array, most: int, settings: Settings) -> TrendFit:
         roots, axes = _right_singular(scores.cumsum(axis=0))
     else:
         roots, axes = np.linalg.norm(scores, axis=0), np.eye(width)
-    leading = scores @ axes[:, : most + 2]
+    leading = scores @ axes[:, : settings.directions or most + 2]
     if test == "CKP":
         statistic = chang_kim_park(leading, most)
     else:
-        statistic = variance_ratios(leading, most, 0 if test.endswith("*") else 2)
+        widths = np.arange(1, most + 1) + (0 if test.endswith("*") else 2)
+        statistic = variance_ratios(leading, np.full(most, settings.directions or widths))
     p_value = p_values(test, settings.limit, statistic)
-    trends = (
-        int(top_down(p_value, settings.alpha)) if settings.trends is None else min(settings.trends, width)
-    )
+    plausible = most_trends(scores, settings.deterministic == "trend") if settings.reduces else width
+    trends = int(top_down(p_value[:plausible], settings.alpha))
+    trends = trends if settings.trends is None else min(settings.trends, width)
     open_ended = settings.trends is None and trends == most and (most < width or width == settings.components)
     loadings = axes[:, :trends]
-    return TrendFit(trends, statistic, p_value, roots**2, loadings, scores @ loadings, width, open_ended)
+    return TrendFit(
+        trends, statistic, p_value, roots**2, loadings, scores @ loadings, width, open_ended, plausible
+    )

@@ -4,13 +4,15 @@ y_t = mean + A₁ x_t + A₂U₁ z_t + noise, with unit-root trends x and statio
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ..linalg.completion import MOST_RANK, completed
 from ..linalg.eigen import leading_axes, signs
 from ..linalg.operators import lagged_products
+from ..stats.diagnostics import LEADING, count_standing_out
 from ..stats.panel_criteria import bai, bai_ng
 from ..stats.ranks import eigenvalue_ratios, ratio_rank
 from ..stats.white_noise import autocorrelations, ljung_box, ljung_box_tests, tsay_tests
@@ -39,6 +41,8 @@ class Settings:
     reorder: bool = True
     prominent: int | None = None
     components: int | Literal["all"] = "all"
+    screen: bool = True
+    fill: Literal["common", "previous"] = "common"
 
     @property
     def kept(self) -> int | None:
@@ -53,6 +57,11 @@ class Settings:
     def rule(self, dimensions: int) -> int | RankRule:
         """What gives the number of stationary factors."""
         return self.rank if self.rank is not None else "ljung-box" if dimensions < SMALL else "tsay"
+
+    def counted_as(self, fit: "UnitRootFit") -> "Settings":
+        """With the counts of another fit, where none is given."""
+        trends = self.trends if isinstance(self.trends, int) else int(fit.trends)
+        return replace(self, trends=trends, rank=self.rank if isinstance(self.rank, int) else int(fit.rank))
 
 
 class UnitRootFit(NamedTuple):
@@ -105,6 +114,23 @@ def fit_leading(values: Array, settings: Settings, dimensions: int) -> UnitRootF
     )
 
 
+def panel_roots(block: Array, present: Array, fitted: int, settings: Settings) -> tuple[UnitRootFit, Array]:
+    """Fit the first periods of a (time, series, basis) block with holes, which it overwrites.
+
+    Also gives the (time, ·) paths of the trends and of the first stationary factors.
+    """
+    block -= block[present.argmax(axis=0), np.arange(block.shape[1])]
+    width, brief = block[0].size, replace(settings, rank=0, components=min(settings.kept or 64, 64))
+
+    def count(past: Array) -> int:
+        return int(fit_leading(past - past.mean(axis=0), brief, width).trends)
+
+    values = completed(block, present, np.ones((fitted, 1)), count)
+    values = values - values[:fitted].mean(axis=0)
+    fit = fit_leading(values[:fitted], settings, width)
+    return fit, values @ np.hstack([fit.trend_loadings, fit.weights[:, : min(MOST_RANK, fitted // 10)]])
+
+
 def truncate(batch: Array, count: int | None) -> tuple[Array, Array]:
     """Centred (panel, time, d) values cut to their leading components, and the squares that are left out."""
     cuts = [leading_axes(values, count) for values in batch]
@@ -146,6 +172,8 @@ def fit_batch(
         counts = np.full(count, settings.trends)
     else:
         counts = np.logical_and.accumulate(persistence >= settings.threshold, axis=1).sum(axis=1)
+        if settings.screen:  # among many stationary series, the leading components are slow by chance
+            counts = np.where(spans < 2 * LEADING, counts, np.minimum(counts, count_standing_out(roots)))
 
     for (trends, span), alike in _groups(np.minimum(counts, spans), spans):
         shared = {

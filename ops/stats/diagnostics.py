@@ -6,7 +6,7 @@ import numpy as np
 
 from ..linalg.eigen import iterated_eigenpairs, root_of
 from ..types import Array
-from .portmanteau import portmanteau
+from .portmanteau import portmanteau, wild_portmanteau
 
 LEVEL = 0.01  # the share of white-noise panels that pass for dependent
 JUDGED = 10  # leading scores
@@ -17,14 +17,24 @@ FEWEST_PERIODS = 12  # with fewer, nothing is judged
 class Verdict(NamedTuple):
     white: Array  # no serial dependence was found
     trending: Array
+    dependence: Array  # the p-value of white noise
 
 
-def judge(values: Array, lags: int) -> Verdict:
-    """The verdicts on centred (…, time, dimension) series, one for each index of the leading axes."""
-    scores = leading_scores(values)
-    white = scores_look_white(scores, lags) & looks_white(portmanteau(values, lags))
-    trending = scores_trend(scores)
-    return Verdict(white & ~trending, trending)
+def judge(values: Array, lags: int, width: int | None = None, bootstrap: bool = True) -> Verdict:
+    """The verdicts on centred (…, time, dimension) series, one for each index of the leading axes.
+
+    If the values are coordinates of wider curves, `width` is theirs. Without `bootstrap` the joint test is
+    the plain portmanteau.
+    """
+    scores, wide = leading_scores(values), (width or values.shape[-1]) >= values.shape[-2]
+    joint = wild_portmanteau(values if wide else scores, lags) if bootstrap else portmanteau(values, lags)
+    return verdict_on(scores, joint, lags)
+
+
+def verdict_on(scores: Array, joint: Array | float, lags: int) -> Verdict:
+    """The leading scores and a `joint` test of the dimensions, given as its p-value, share the level."""
+    p_value, trending = np.fmin(1, 2 * np.fmin(joint, scores_p_value(scores, lags))), scores_trend(scores)
+    return Verdict((p_value >= LEVEL) & ~trending & (scores.shape[-2] >= FEWEST_PERIODS), trending, p_value)
 
 
 def leading_pairs(matrix: Array) -> tuple[Array, Array]:
@@ -46,13 +56,8 @@ def scores_of_gram(gram: Array) -> Array:
     return root_of(*leading_pairs(gram))
 
 
-def looks_white(p_value: Array) -> Array:
-    """The test of all the dimensions at once has half of the level, and the leading scores share the rest."""
-    return ~(p_value < LEVEL / 2)
-
-
-def scores_look_white(scores: Array, lags: int) -> Array:
-    """Whether no leading (…, time, component) score is autocorrelated.
+def scores_p_value(scores: Array, lags: int) -> Array:
+    """That no leading (…, time, component) score is autocorrelated, by Bonferroni's rule.
 
     A test of all the dimensions at once would miss a small dynamic component beside a large white one.
     Ranks are tested, since under heavy tails a leading score is a single spike.
@@ -61,10 +66,8 @@ def scores_look_white(scores: Array, lags: int) -> Array:
     real = variances[..., : rows.shape[-2]] > 0
     rising, falling = (np.argsort(np.argsort(each, kind="stable")) for each in (rows, -rows))
     ranks = (rising - falling) / 2  # centred, and equal for ties
-    p_values = (
-        np.where(real, portmanteau(ranks[..., None], lags), 1) * np.maximum(1, real.sum(axis=-1))[..., None]
-    )
-    return looks_white(p_values).all(axis=-1) & (rows.shape[-1] >= FEWEST_PERIODS)
+    p_values = np.where(real, portmanteau(ranks[..., None], lags), 1)
+    return np.fmin.reduce(p_values, axis=-1) * np.maximum(1, real.sum(axis=-1))
 
 
 def scores_trend(scores: Array) -> Array:
@@ -84,8 +87,21 @@ def scores_trend(scores: Array) -> Array:
         leading - np.mean((rows[..., k:] - rows[..., :-k]) ** 2, axis=-1) / 2 for k in (lag, 2 * lag)
     )
     slow = (near > 0.6 * leading) & (near - far < near * lag * min(0.08, 12 / periods))
-    floor, last = variances[..., [JUDGED]], variances[..., [-1]]
-    return (slow & (leading > 0) & (leading - floor > 6 * (floor - last))).any(axis=-1)
+    prominent = stands_out(leading, variances[..., [JUDGED]], variances[..., [-1]])
+    return (slow & (leading > 0) & prominent).any(axis=-1)
+
+
+def stands_out(variance: Array, floor: Array, last: Array) -> Array:
+    """Whether a principal component is larger than chance makes it, by the fall between two later ones."""
+    return variance - floor > 6 * (floor - last)
+
+
+def count_standing_out(variances: Array) -> Array:
+    """How many of some falling (…, component) variances stand out from those ten and nineteen places on."""
+    count = variances.shape[-1]
+    later = np.pad(variances, [(0, 0)] * (variances.ndim - 1) + [(0, LEADING)])
+    found = stands_out(variances, later[..., JUDGED : JUDGED + count], later[..., LEADING - 1 : -1])
+    return np.logical_and.accumulate(found, axis=-1).sum(axis=-1)
 
 
 def _rows(scores: Array) -> tuple[Array, Array]:

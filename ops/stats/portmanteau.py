@@ -116,7 +116,7 @@ def _bootstrap_p_value(pairs: list[Array]) -> Array:
     off = np.stack(pairs) * (1 - np.eye(GROUPS))
     variance, third = 2 * _dot(off, off).sum(axis=0), 8 * _dot(off @ off, off).sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        score = off.sum(axis=(0, -2, -1)) / np.sqrt(variance)
+        score = off.sum(axis=(0, -2, -1)) / np.sqrt(np.where(variance > 1e-20, variance, np.nan))
         return _chi_square_tail(score, 8 / np.maximum(third / variance**1.5, 0.01) ** 2)
 
 
@@ -125,7 +125,7 @@ def _u_centred(gram: Array) -> tuple[Array, Array]:
     periods, norms = gram.shape[-1], np.diagonal(gram, axis1=-2, axis2=-1)
     unit = _unit(norms.mean(axis=-1))[..., None]
     norms, centred = norms / unit, gram / unit[..., None]
-    shift = (norms - periods / (2 * periods - 2)) / max(1, periods - 2)
+    shift = (norms - norms.sum(axis=-1, keepdims=True) / (2 * periods - 2)) / max(1, periods - 2)
     centred += shift[..., None]
     centred += shift[..., None, :]
     np.einsum("...aa->...a", centred)[...] = 0

@@ -22,11 +22,12 @@ class Selection(NamedTuple):
     columns: bytes
     fill: Fill
     scaled: bool
+    paths: bytes = b""
 
     def name_for(self, stem: str) -> str:
         """Of a variable in a store's operators."""
-        parts = [stem, "" if self.fill == "mean" else self.fill, "scaled" if self.scaled else ""]
-        return "_".join(filter(None, parts))
+        fill = "common" if self.paths else "" if self.fill == "mean" else self.fill
+        return "_".join(filter(None, [stem, fill, "scaled" if self.scaled else ""]))
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,75 +17,14 @@ from ...ops.types import Array
 from ...storage.store.arrays import StoredArray
 from ..config.words import counted, label, listed, some_names
 from .cache import Fill, Key, Operator, Selection
+from .slabs import Moments, Slab, joined, scale_of
 from .source import Curves, Source, as_source, fetch
 
 T = TypeVar("T")
 COPIES = 4  # of a slab that reading it and one kernel may hold
 
 
-class Moments(NamedTuple):
-    reference: Array  # (series, basis): subtracted first, so that a high level costs no digits
-    offset: Array  # (series, basis): the mean of what is left
-    scale: Array  # (series,)
-
-
 MOMENTS = Operator[Moments]("mean")
-
-
-@dataclass(frozen=True)
-class Slab:
-    """What a task needs to read one block by itself."""
-
-    data: Any
-    rows: Array
-    columns: Array
-    present: Array
-    fill: Fill
-    scaled: bool
-    moments: Moments | None = None  # a slab of series finds its own
-    anchors: Array | None = None  # for a slab of periods, the row that fills each series' leading holes
-
-    def filled(self) -> Array:
-        """The curves as they are, with holes filled by the previous curve or else NaN."""
-        block, present = fetch(self.data, self.rows, self.columns), self.present
-        if present.all():
-            return block
-        if self.fill != "previous":
-            block[~present] = np.nan
-            return block
-        if self.anchors is not None:
-            for row in np.unique(self.anchors[~present[0]]):
-                open_ = ~present[0] & (self.anchors == row)
-                block[0, open_] = fetch(self.data, np.array([row]), self.columns[open_])[0]
-            present = np.vstack([np.ones_like(present[:1]), present[1:]])
-        rows, columns = np.nonzero(~present)
-        block[rows, columns] = block[previous_index(present, 0)[rows, columns], columns]
-        return block
-
-    def centred(self) -> tuple[Array, Moments]:
-        block = self.filled()
-        holes = np.nonzero(~self.present) if self.fill != "previous" else ((), ())
-        count = np.maximum(1, len(block) - np.bincount(np.array(holes[1], int), minlength=block.shape[1]))
-        if self.moments:
-            reference, offset, scale = self.moments
-            block -= reference
-        else:
-            reference = np.nan_to_num(block[self.present.argmax(axis=0), np.arange(block.shape[1])])
-            block -= reference
-            block[holes] = 0
-            offset, scale = block.sum(axis=0) / count[:, None], np.ones(block.shape[1])
-        block -= offset
-        block[holes] = 0
-        if self.scaled:
-            scale = scale if self.moments else _scale(np.einsum("tjb,tjb->j", block, block), count)
-            block /= scale[:, None]
-        if self.fill == "none":
-            block[holes] = np.nan
-        return block, Moments(reference, offset, scale)
-
-
-def _scale(squares: Array, count: Array) -> Array:
-    return np.where(squares > 0, np.sqrt(squares / count), 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +35,7 @@ class Panel:
     fill: Fill
     scaled: bool
     own_moments: Moments | None = None  # of a method that centres and scales in its own way
+    paths: Array | None = None  # (time, path), which fill the holes in place of the mean: see `Slab`
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -122,7 +62,9 @@ class Panel:
     def selection(self) -> Selection:
         fill = "mean" if self.present.all() else self.fill
         rows, columns = (each.astype(np.int64).tobytes() for each in (self.rows, self.columns))
-        return Selection(rows, columns, fill, self.scaled)
+        return Selection(
+            rows, columns, fill, self.scaled, b"" if self.paths is None else self.paths.tobytes()
+        )
 
     def key(self, operator: Operator[T], *parameters: Hashable) -> Key[T]:
         """Under which the source's cache holds something of this panel."""
@@ -132,7 +74,7 @@ class Panel:
     def moments(self) -> Moments:
         if self.own_moments:
             return self.own_moments
-        if not self.tall and self.key(MOMENTS) not in self.source.cache:
+        if (not self.tall or self.paths is not None) and self.key(MOMENTS) not in self.source.cache:
             self.map_series("centring", _nothing)
         return self.source.cache.fetch(self.key(MOMENTS), self._moments_by_time)
 
@@ -179,10 +121,10 @@ class Panel:
     def series_slabs(self, most_bytes: int | None = None) -> list[tuple[Slab, slice]]:
         """For a task that reads the whole panel by itself: each slab, and which series it holds."""
         cuts = self._cuts(1, most_bytes)
-        data, fill = self.source.data, self.fill
-        return [
-            (Slab(data, self.rows, self.columns[c], self.present[:, c], fill, self.scaled), c) for c in cuts
-        ]
+        slab = partial(
+            Slab, self.source.data, self.rows, fill=self.fill, scaled=self.scaled, paths=self.paths
+        )
+        return [(slab(self.columns[cut], self.present[:, cut]), cut) for cut in cuts]
 
     def _cuts(self, axis: int, most_bytes: int | None = None) -> list[slice]:
         """Slabs of whole chunks where they fit, as many for each lane."""
@@ -202,8 +144,8 @@ class Panel:
 
     def _totals(self, entries: int) -> int:
         """How many lanes may each hold a total and a term, in the half of memory that blocks leave."""
-        budget = self.source.engine.budget
-        return max(1, min(budget.lanes, (budget.total - budget.overhead) // (2 * 2 * 8 * entries)))
+        lanes, budget = self.source.engine.lanes, self.source.engine.budget
+        return max(1, min(lanes, (budget.total - budget.overhead) // (2 * 2 * 8 * entries)))
 
     def _series_runs(self, sliced: tuple[Array, ...], count: int) -> list[list[tuple[Slab, list[Array]]]]:
         return _runs([(slab, [part[cut] for part in sliced]) for slab, cut in self.series_slabs()], count)
@@ -215,15 +157,13 @@ class Panel:
             rows = slice(max(0, cut.start - overlap), cut.stop)
             anchors = None if previous is None else self.rows[previous[rows.start]]
             place = self.source.data, self.rows[rows], self.columns, self.present[rows]
-            slabs.append(
-                (Slab(*place, self.fill, self.scaled, moments, anchors), rows, cut.start - rows.start)
-            )
+            paths = None if self.paths is None else self.paths[rows]
+            slab = Slab(*place, self.fill, self.scaled, moments, anchors, paths)
+            slabs.append((slab, rows, cut.start - rows.start))
         return slabs
 
     def _keep_moments(self, parts: list[Moments]) -> None:
-        self.source.cache.fetch(
-            self.key(MOMENTS), lambda: Moments(*map(np.concatenate, zip(*parts, strict=True)))
-        )
+        self.source.cache.fetch(self.key(MOMENTS), partial(joined, parts))
 
     def _moments_by_time(self) -> Moments:
         periods, series, size = self.shape
@@ -241,7 +181,7 @@ class Panel:
             return self.source.engine.sum("centring", tasks, _add)[0]
 
         moments = moments._replace(offset=total(partial(np.nansum, axis=0), moments) / count[:, None])
-        return moments._replace(scale=_scale(total(_squares, moments), count)) if self.scaled else moments
+        return moments._replace(scale=scale_of(total(_squares, moments), count)) if self.scaled else moments
 
 
 def _runs(jobs: list[T], most: int) -> list[list[T]]:
@@ -321,7 +261,6 @@ def omissions(panel: Panel) -> list[str]:
         notes.append(f"Left out {counted(len(gone), 'mostly missing period')}: {listed(spans)}.")
     if panel.fill != "none" and (holes := int((~panel.present).sum())):
         share = holes / panel.present.size
-        notes.append(
-            f"Filled {counted(holes, 'missing curve')} ({share:.1%}) with the series' {panel.fill} curve."
-        )
+        fill = f"{panel.fill} curve" if panel.paths is None else "regression on what the others share"
+        notes.append(f"Filled {counted(holes, 'missing curve')} ({share:.1%}) with the series' {fill}.")
     return notes

@@ -64,6 +64,8 @@ def _unlike(whole: Panel, window: Window) -> tuple[Array, Array, Array]:
         own, theirs = (rows[previous_index(present[:, holed][rows], 0)] for rows in (window.rows, whole.rows))
         moved = holed[(own != theirs[np.searchsorted(whole.rows, window.rows)]).any(axis=0)]
         holed = holed[:0]
+    elif window.paths is not None:
+        moved, holed = holed, moved
     leaving, joining = (np.union1d(np.setdiff1d(side.columns, shared), moved) for side in (whole, window))
     return leaving, joining, holed
 

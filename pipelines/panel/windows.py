@@ -12,8 +12,9 @@ import numpy as np
 from ... import InputError
 from ...ops.types import Array
 from .cache import Fill
+from .slabs import Moments, Slab
 from .source import Source, fetch
-from .usable import Moments, Panel, Slab, as_panel
+from .usable import Panel, as_panel
 
 LOOK_BACK = 5
 
@@ -29,6 +30,7 @@ class Window:
     origins: Array  # positions in `rows`
     fill: Fill
     scaled: bool
+    paths: Array | None = None  # (row, path), as a `Panel` has them
 
     @property
     def past(self) -> Array:
@@ -87,7 +89,8 @@ class Block:
         """The chosen series over the window's rows as its model sees them, with their mean and scale."""
         index = np.arange(len(self.columns)) if chosen is None else np.flatnonzero(chosen)
         present = self.present[window.rows][:, index]
-        slab = Slab(self.values, window.past, index, present[: window.fitted], window.fill, window.scaled)
+        place = self.values, window.past, index, present[: window.fitted]
+        slab = Slab(*place, window.fill, window.scaled, paths=window.paths)
         values, moments = slab.centred()
         if len(window.rows) > window.fitted:
             values = replace(slab, rows=window.rows, present=present, moments=moments).centred()[0]

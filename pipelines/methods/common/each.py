@@ -17,11 +17,13 @@ import xarray as xr
 
 from .... import InputError
 from ....ops.curves.gaps import previous_index, same_spans, spans
+from ....ops.stats.diagnostics import Verdict
 from ....ops.types import Array
 from ...config.warnings import warn
 from ...config.words import counted, some_names
+from ...panel.slabs import Moments, Slab, joined
 from ...panel.source import Curves
-from ...panel.usable import Moments, Panel, Slab, as_panel
+from ...panel.usable import Panel, as_panel
 
 Kernel = Callable[..., Mapping[str, Array]]
 Dims = Mapping[str, tuple[str, ...]]
@@ -76,12 +78,13 @@ def fit_each(
     dims: Dims,
     *timed: Array,
     least: int,
-    fill: Literal["mean", "previous"] = "mean",
+    fill: Literal["mean", "previous", "skip"] = "mean",
     centre: bool = True,
 ) -> Fits:
     """Run `kernel(batch, *timed)` over all series that have `least` curves or more, and vary.
 
     A batch is (series, time, basis): without holes, centred if `centre`, and the kernel's to overwrite.
+    A hole takes the series' mean or previous curve, or with "skip" its period is left out.
     `timed` arrays have a row for each period of the curves as given, and are cut to the batch's periods.
     The kernel must pickle. It returns arrays with series first, whose further dimensions `dims` names,
     time before any other. Their sizes may differ between batches: all become floats, padded with NaN.
@@ -101,7 +104,7 @@ def fit_each(
     job = _Job(kernel, dims, timed, least, fill, centre)
     tasks = [partial(_fit_slab, slab, cut.start, job) for slab, cut in slabs]
     statuses, moments, pieces = zip(*engine.map("fitting each series", tasks), strict=True)
-    panel = replace(panel, own_moments=Moments(*map(np.concatenate, zip(*moments, strict=True))))
+    panel = replace(panel, own_moments=joined(moments))
     first, stop = spans(panel.present)
     arrays = {"status": np.concatenate(statuses), "periods": stop - first}
     fits = Fits(panel, arrays, dims, [])
@@ -123,6 +126,17 @@ def fit_each(
     return fits
 
 
+def series_fill(fill: str) -> Literal["previous", "skip"]:
+    """What a trend method's keyword means for a series by itself, which has no others to be filled from."""
+    return "previous" if fill == "previous" else "skip"
+
+
+def pop_verdict(fits: Fits) -> Verdict:
+    """Take out the fields of a `Verdict` that the kernel gave."""
+    white, trending, dependence = map(fits.arrays.pop, Verdict._fields)
+    return Verdict(white == 1, trending == 1, dependence)
+
+
 def tally(values: Array) -> str:
     """How often each count was found, as in "1 in 40 series, 2 in 12". NaN is passed over."""
     found, counts = np.unique(values[~np.isnan(values)], return_counts=True)
@@ -137,8 +151,12 @@ def _treatment(fits: Fits, fill: str) -> Iterator[str]:
         )
     spanned = fits["periods"][fits.fitted].sum()
     if holes := int(spanned - fits.panel.present[:, fits.fitted].sum()):
-        share = holes / spanned
-        yield f"Filled {counted(holes, 'missing curve')} ({share:.1%}) with the series' {fill} curve."
+        missing = f"{counted(holes, 'missing curve')} ({holes / spanned:.1%})"
+        yield (
+            f"Passed over {missing}."
+            if fill == "skip"
+            else f"Filled {missing} with the series' {fill} curve."
+        )
 
 
 def span_status(present: Array, least: int) -> Array:
@@ -146,6 +164,15 @@ def span_status(present: Array, least: int) -> Array:
     (first, stop), count = spans(present), present.sum(axis=0)
     status = np.where(count < least, SHORT, np.where(2 * count < stop - first, SPARSE, OK))
     return status.astype(object)
+
+
+def batches(present: Array, chosen: Array, most: int, skip: bool) -> Iterator[tuple[Array, Array]]:
+    """The chosen series in batches of about `most` curves, and the periods that each batch is fitted on."""
+    for members, start, end in same_spans(present, chosen, most):
+        holed = skip & ~present[start:end, members].all(axis=0)
+        if not holed.all():
+            yield members[~holed], np.arange(start, end)
+        yield from ((np.array([each]), np.flatnonzero(present[:, each])) for each in members[holed])
 
 
 def each_rule(
@@ -172,8 +199,9 @@ def _fit_slab(slab: Slab, offset: int, job: _Job) -> tuple[Array, Moments, list[
     status[(status == OK) & (np.einsum("tjb,tjb->j", block, block) <= rounding)] = "constant"
     moments.offset[count == 0] = np.nan
     pieces = []
-    for members, start, end in same_spans(slab.present, status == OK, BATCH_BYTES // block[0, 0].nbytes):
-        batch = block[start:end].swapaxes(0, 1)[members]
+    most = BATCH_BYTES // block[0, 0].nbytes
+    for members, rows in batches(slab.present, status == OK, most, fill == "skip"):
+        batch, start, end = block[rows, members[:, None]], int(rows[0]), int(rows[-1]) + 1
         if fill == "previous" and (count[members] < end - start).any():
             latest = previous_index(slab.present[start:end, members].T, 1)
             batch = batch[np.arange(len(members))[:, None], latest]
@@ -182,12 +210,16 @@ def _fit_slab(slab: Slab, offset: int, job: _Job) -> tuple[Array, Moments, list[
             moments.offset[members] += shift
         if not centre:
             batch += (moments.reference + moments.offset)[members, None]
-        found = kernel(np.ascontiguousarray(batch), *(each[start:end] for each in timed))
+        found = kernel(np.ascontiguousarray(batch), *(each[rows] for each in timed))
         status[members] = found.get("status", OK)
         good = status[members] == OK
         for name in dims:
             if (kept := good | name.startswith("forecast_")).any():
-                pieces.append((name, offset + members[kept], start, found[name][kept]))
+                part = found[name][kept]
+                if dims[name][:1] == ("time",) and len(rows) < end - start:
+                    part = np.full((len(part), end - start, *part.shape[2:]), np.nan)
+                    part[:, rows - start] = found[name][kept]
+                pieces.append((name, offset + members[kept], start, part))
     return status, moments, pieces
 
 

@@ -30,6 +30,17 @@ class FittedTo:
         return type(None), ()
 
 
+class NoDynamics(str):
+    """A diagnostic that voids whatever a method has counted. The model concludes with it instead."""
+
+    conclusion: str
+
+    def __new__(cls, sentence: str, lags: int) -> "NoDynamics":
+        self = super().__new__(cls, sentence)
+        self.conclusion = f"No dynamics found: these curves show no serial dependence up to lag {lags}."
+        return self
+
+
 def model_result(
     panel: Panel,
     method: str,
@@ -51,6 +62,7 @@ def model_result(
     shared = {"mean": (("series", "basis"), panel.mean), "scale": ("series", panel.moments.scale)}
     model = label_with(panel, {**variables, **shared}, {"time": panel.time, **coords})
     left_out, diagnostics = omissions(panel), [*diagnostics, *doubts]
+    conclusion = next((each.conclusion for each in diagnostics if isinstance(each, NoDynamics)), conclusion)
     origin = int(usable_rows(panel.source, bool(keywords.get("each")))[-1])
     model.attrs = {
         "method": method,
@@ -63,5 +75,5 @@ def model_result(
         "timeline": panel.source.timeline(origin).to_json(),
     }
     model.encoding["curves"] = FittedTo(replace(panel.source, cache=panel.source.cache.only(GRAM)))
-    warn([" ".join(left_out), *diagnostics])
+    warn([" ".join(left_out), *map(str, diagnostics)])
     return model

@@ -23,7 +23,7 @@ def _forecaster(keywords: Keywords) -> Forecaster:
 
 
 def _predict(settings: Settings, sample: Sample) -> Prediction:
-    fit = estimate(sample.values[..., : sample.fitted, :], settings)
+    fit = estimate(sample.values[..., : sample.fitted, :], settings, sample.width)
     directions = fit.directions[..., : fit.coefficients.shape[-1]]
     ahead = run_ahead(sample.values @ directions, sample.origins, sample.horizon, fit.coefficients)
     counts = {"rank": int(fit.rank.max()), "order": int(fit.order.max())}

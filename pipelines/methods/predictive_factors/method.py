@@ -11,16 +11,16 @@ from ....ops.methods import predictive_factors as ops
 from ....ops.methods.predictive_factors import Fit, Settings
 from ....ops.stats import diagnostics
 from ....ops.stats.discovery import adjusted_p_values
-from ....ops.stats.portmanteau import portmanteau
+from ....ops.stats.portmanteau import portmanteau, wild_portmanteau
 from ....ops.types import Array
-from ...config.keywords import Count, Share, checked, keywords_among, settings_from
+from ...config.keywords import Count, NonNegative, Share, checked, keywords_among, settings_from
 from ...config.models import Offer
 from ...config.words import counted
 from ...panel.reductions import autocovariance_of, combine_periods, gram_of, scores_and_norms, sum_of_squares
 from ...panel.scores import require_variation
 from ...panel.source import Curves
 from ...panel.usable import Panel, as_panel
-from ..common.diagnostics import diagnose, diagnose_each
+from ..common.diagnostics import diagnose, diagnose_curves, diagnose_each, verdict_of
 from ..common.each import OK, Fits, fit_each, tally
 from ..common.results import model_result
 from ..common.spec import Evidence, MethodSpec
@@ -34,6 +34,7 @@ DIMS = {
     "explained": ("component",),
     "mse": ("rank_tried", "order_tried"),
     "criterion": ("rank_tried", "order_tried"),
+    "mean_criterion": (),
     "loadings": ("basis", "factor"),
     "factors": ("time", "factor"),
     "transition": ("lag", "factor", "factor_2"),
@@ -46,15 +47,17 @@ def predictive_factors(
     curves: Curves,
     *,
     lags: Count = 1,
+    min_rank: NonNegative = 0,
     max_rank: Count = 8,
     max_order: Count = 8,
-    criterion: Literal["bic", "hqc"] = "bic",
-    rank: Count | None = None,
+    criterion: Literal["bic", "hqc", "ffpe"] = "bic",
+    rank: NonNegative | None = None,
     order: Count | None = None,
     dynamics: Literal["var", "ar"] = "var",
     loadings: Literal["predictive", "pca"] = "predictive",
     each: bool = False,
     alpha: Share = 0.05,
+    test: Literal["bootstrap", "portmanteau"] = "bootstrap",
 ) -> xr.Dataset:
     """Fit Y_t(r) = μ(r) + Ψ(r)'F_t + ε_t(r): the few directions Ψ that the past predicts, and a VAR of F.
 
@@ -64,10 +67,12 @@ def predictive_factors(
         From a store or `smooth`; or orthonormal coordinates (time, series, basis), NaN for a missing curve.
     lags : int
         The autocovariances whose sum gives the loadings. Raise it for seasonal curves.
-    max_rank, max_order : int
-        The limits of the search.
-    criterion : {"bic", "hqc"}
-        Chooses the rank and the VAR's order together. HQC chooses larger models.
+    min_rank, max_rank, max_order : int
+        The limits of the search. The rank is 0, and the forecast the mean, where the criterion prefers that
+        or the curves show no serial dependence. The paper's own search starts from 1.
+    criterion : {"bic", "hqc", "ffpe"}
+        Chooses the rank and the VAR's order together. HQC chooses larger models, and the functional final
+        prediction error larger still.
     rank, order : int, optional
         A number replaces the search in that direction.
     dynamics : {"var", "ar"}
@@ -78,6 +83,8 @@ def predictive_factors(
         Fit every series by itself, and test it for serial dependence.
     alpha : float
         The false discovery rate of those tests.
+    test : {"bootstrap", "portmanteau"}
+        Their null distribution. "portmanteau" rejects too often where volatility differs along the curve.
 
     Returns
     -------
@@ -99,9 +106,12 @@ def predictive_factors(
     """
     keywords = keywords_among(locals())
     settings = settings_from(Settings, keywords)
+    if min_rank > max_rank:
+        raise InputError(f"min_rank is {min_rank}, above a max_rank of {max_rank}. Raise max_rank.")
     if each:
         dims = DIMS | {"p_value": (), "trending": ()}
-        fits = fit_each(curves, partial(_fit_batch, settings=settings), dims, least=settings.least)
+        kernel = partial(_fit_batch, settings=settings, bootstrap=test == "bootstrap")
+        fits = fit_each(curves, kernel, dims, least=settings.least)
         panel, (variables, words) = fits.panel, _of_each(fits, settings, alpha)
     else:
         panel = as_panel(curves, least=settings.least)
@@ -122,14 +132,19 @@ def _of_stack(panel: Panel, settings: Settings) -> tuple[dict[str, Any], dict[st
         if panel.tall
         else ops.estimate_from_gram(gram_of(panel), settings)
     )
+    lags = settings.lags
+    if fit.order > lags and verdict_of(panel, lags).white:
+        lags = int(fit.order)
+    if settings.may_be_empty:
+        fit = ops.without_factors(fit, np.asarray(verdict_of(panel, lags).white))
     rank, order, available = int(fit.rank), int(fit.order), int((fit.eigenvalues > 0).sum())
-    if not rank:
+    if rank < (needed := settings.least_rank):
         raise InputError(
-            f"These curves have {counted(available, 'direction')} for a factor, and {settings.rank or 1} "
-            f"{'is' if (settings.rank or 1) == 1 else 'are'} needed. Lower rank, or raise lags."
+            f"These curves have {counted(available, 'direction')} for a factor, and {needed} "
+            f"{'is' if needed == 1 else 'are'} needed. Lower rank, or raise lags."
         )
-    directions = fit.directions[:, :rank]
-    if not panel.tall:
+    directions = fit.directions[:, :rank] if rank else np.zeros((panel.mean.size, 0))
+    if rank and not panel.tall:
         directions = combine_periods(panel, directions).reshape(-1, rank)
     found = ops.signed(fit, directions, np.asarray(total))
     variables = {name: (dims, found[name]) for name, dims in DIMS.items()}
@@ -139,11 +154,12 @@ def _of_stack(panel: Panel, settings: Settings) -> tuple[dict[str, Any], dict[st
     notes = _at_limits(fit.rank, fit.order, settings, panel.shape[1] * panel.shape[2])
     if untried := int(np.isnan(fit.mse[:available]).sum()):
         notes.append(f"Too few periods to try {counted(untried, 'pair')} of rank and order.")
+    conclusion = f"{counted(rank, 'factor')} with {dynamics}, {_how(settings)}: {share}."
     return variables, {
-        "conclusion": f"{counted(rank, 'factor')} with {dynamics}, {_how(settings)}: {share}.",
+        "conclusion": conclusion if rank else f"No factor, {_how(settings)}: the forecast is the mean.",
         "evidence": [["eigenvalues", "explained"], ["mse"], ["criterion"]],
         "notes": notes,
-        "diagnostics": diagnose(panel, settings.lags),
+        "diagnostics": diagnose(panel, lags),
     }
 
 
@@ -154,12 +170,12 @@ def _by_autocovariance(panel: Panel, settings: Settings) -> Fit:
     return ops.select(values, directions, *scores_and_norms(panel, directions), settings)
 
 
-def _fit_batch(batch: Array, settings: Settings) -> dict[str, Array]:
+def _fit_batch(batch: Array, settings: Settings, bootstrap: bool) -> dict[str, Array]:
     fit = ops.estimate(batch, settings)
     principal = batch @ diagnostics.leading_pairs(batch.mT @ batch)[1]
     return ops.signed(fit, fit.directions, np.vecdot(batch, batch).sum(axis=-1)) | {
-        "status": np.where(fit.rank > 0, OK, "too few dimensions"),
-        "p_value": portmanteau(batch, settings.lags),
+        "status": np.where(fit.rank >= settings.least_rank, OK, "too few dimensions"),
+        "p_value": (wild_portmanteau if bootstrap else portmanteau)(batch, settings.lags),
         "trending": diagnostics.scores_trend(principal),
     }
 
@@ -168,7 +184,7 @@ def _of_each(fits: Fits, settings: Settings, alpha: float) -> tuple[dict[str, An
     adjusted, trending = adjusted_p_values(fits["p_value"]), fits["trending"] == 1
     dependent = adjusted <= alpha
     extra = {"adjusted_p_value": adjusted, "dependent": dependent, "trending": trending}
-    verdict = diagnostics.Verdict(fits.fitted & ~dependent & ~trending, trending)
+    verdict = diagnostics.Verdict(fits.fitted & ~dependent & ~trending, trending, fits["p_value"])
     return fits.variables | {name: (("series",), array) for name, array in extra.items()}, {
         "conclusion": (
             f"Rank {tally(fits['rank'])}; order {tally(fits['order'])}; {_how(settings)}. "
@@ -177,14 +193,15 @@ def _of_each(fits: Fits, settings: Settings, alpha: float) -> tuple[dict[str, An
         ),
         "evidence": [["rank", "order", "p_value", "adjusted_p_value", "periods", "status"]],
         "notes": fits.notes + _at_limits(fits["rank"], fits["order"], settings, fits.panel.shape[2]),
-        "diagnostics": diagnose_each(fits.panel.series, verdict, settings.lags),
+        "diagnostics": diagnose_each(fits.panel.series, verdict, settings.lags, alpha=alpha)
+        + diagnose_curves(fits.panel),
     }
 
 
 def _how(settings: Settings) -> str:
-    if settings.rank and settings.order:
+    if settings.rank == 0 or (settings.rank and settings.order):
         return "as given"
-    by = f"by {settings.criterion.upper()}"
+    by = "by fFPE" if settings.criterion == "ffpe" else f"by {settings.criterion.upper()}"
     if settings.rank or settings.order:
         return f"the {'rank' if settings.rank else 'order'} as given and the other {by}"
     return by
@@ -215,4 +232,5 @@ SPEC = MethodSpec(
         "mse": Evidence("One-step mean squared error"),
     },
     offer=Offer("curves", series=1, periods=12),
+    formerly={"min_rank": 1, "test": "portmanteau"},
 )

@@ -1,21 +1,22 @@
 """Forecasts by the rule of `ops.forecast.trends`, which a model holds in its `forecast_…` variables."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from ....ops.forecast.trends import Rule, fit_rule, follow, terms_at
+from ....ops.forecast.trends import Past, Rule, fit_rule, follow, terms_at
 from ....ops.linalg.eigen import signs
-from ....ops.methods.stochastic_trends import Settings
+from ....ops.methods.stochastic_trends import JUDGED_LAGS, PanelTrends, Settings, panel_trends, regressors
+from ....ops.stats.diagnostics import judge
 from ....ops.types import Array
 from ...config.keywords import settings_from
+from ...panel.spanning import Spanning
 from ..common.each import each_rule
 from ..common.plans import Forecaster
 from ..common.registry import keywords_of
 from ..common.spec import Form, Keywords
-from ..common.stacked import Method, Prediction, Sample, stacked_forecaster
+from ..common.stacked import Method, Prediction, Sample, counting_forecaster
 
 RULE_DIMS = {
     "forecast_curves": ("basis", "term"),  # the slopes, the last level, and the directions
@@ -24,13 +25,16 @@ RULE_DIMS = {
 }
 
 
-def held_rule(
-    values: Array, mean: Array, steps: Array, numbers: Array, fitted: int, settings: Settings
-) -> dict[str, Array]:
-    """The arrays of `RULE_DIMS`, for forecasts from the last of some centred (time, d) values."""
-    rule = fit_rule(
-        values, mean, terms_at(settings, steps - steps[-1], numbers - numbers[-1]), fitted, settings
-    )
+def count_trends(settings: Settings, spanning: Spanning) -> tuple[Array, PanelTrends]:
+    """The paths that fill a panel's holes, and the trends among them."""
+    terms = regressors(settings, spanning.steps, spanning.numbers)
+    found = panel_trends(spanning.block, spanning.present, terms[: spanning.fitted], settings)
+    return np.hstack([terms, found.paths]), found
+
+
+def held_rule(past: Past, steps: Array, numbers: Array, settings: Settings) -> dict[str, Array]:
+    """The arrays of `RULE_DIMS`, for forecasts from the last period of the past."""
+    rule = fit_rule(past, terms_at(settings, steps - steps[-1], numbers - numbers[-1]), settings)
     flips = signs(rule.factors)[0]  # which, unlike the directions', do not depend on the coordinates
     return {
         "forecast_curves": np.vstack([rule.slopes, rule.levels[-1], rule.directions * flips[:, None]]).T,
@@ -60,15 +64,20 @@ def _moves(terms: Array, *padded: Array) -> Array:
 
 def _forecaster(keywords: Keywords) -> Forecaster:
     settings = settings_from(Settings, keywords)
-    method = Method(partial(_predict, settings), settings.least_periods, levels=settings.limit == "none")
-    return stacked_forecaster(method, "previous", keywords)
+    count = partial(count_trends, settings) if settings.reduces or settings.fill == "common" else None
+    predict, levels = partial(_predict, settings), settings.limit == "none"
+    method = Method(predict, settings.least_periods, levels=levels, counter=count, always=settings.reduces)
+    return counting_forecaster(method, keywords)
 
 
 def _predict(settings: Settings, sample: Sample) -> Prediction:
-    if settings.components == "auto" and sample.alone and sample.width < sample.fitted:
-        settings = replace(settings, components="all")
+    settings = settings.alone(sample.width, sample.fitted) if sample.alone else settings
+    if sample.counted is None and (settings.reduces or settings.gated):
+        settings = settings.given(judge(sample.values[: sample.fitted], JUDGED_LAGS, sample.width).white)
     when, ahead = (sample.steps - sample.steps[-1], sample.numbers), np.arange(1, sample.horizon + 1)
-    rule = fit_rule(sample.values, sample.level, terms_at(settings, *when), sample.fitted, settings)
+    paths = None if sample.counted is None else sample.counted.paths
+    past = Past(sample.values, sample.level, sample.fitted, sample.width, paths)
+    rule = fit_rule(past, terms_at(settings, *when), settings)
     terms = terms_at(settings, *(each[sample.origins, None] + ahead for each in when))
     counts = {"trends": rule.trends, "rank": rule.factors.shape[1], "order": len(rule.transition)}
     return Prediction(follow(rule, terms, sample.origins), counts)

@@ -10,23 +10,35 @@ import numpy as np
 import xarray as xr
 
 from ....ops.forecast.prediction import by_ar, by_differences, by_error_correction
-from ....ops.methods.unit_root_factors import Settings, fit_leading
+from ....ops.methods.unit_root_factors import Settings, fit_leading, panel_roots
 from ....ops.types import Array
 from ...config.keywords import settings_from
+from ...panel.spanning import Spanning
 from ...panel.windows import Block, Window
 from ..common.each import each_rule
 from ..common.plans import Forecaster
 from ..common.spec import Form, Keywords
-from ..common.stacked import Method, Prediction, Sample, stacked_forecaster
+from ..common.stacked import Method, Prediction, Sample, counting_forecaster
 
 HELD = ("trend_loadings", "trend_factors", "loadings", "factors")
 
 
 def _forecaster(predict: Callable[[Settings, Sample], Prediction], keywords: Keywords) -> Forecaster:
     settings = settings_from(Settings, keywords)
-    return stacked_forecaster(
-        Method(partial(predict, settings), settings.least_periods), "previous", keywords
-    )
+    count = partial(_count, settings) if settings.fill == "common" else None
+    method = Method(partial(_predict, predict, settings), settings.least_periods, counter=count)
+    return counting_forecaster(method, keywords)
+
+
+def _count(settings: Settings, spanning: Spanning) -> tuple[Array, Settings]:
+    fit, paths = panel_roots(*spanning[:3], settings)
+    return paths, settings.counted_as(fit)
+
+
+def _predict(
+    predict: Callable[[Settings, Sample], Prediction], settings: Settings, sample: Sample
+) -> Prediction:
+    return predict(sample.counted or settings, sample)
 
 
 def _by_factors(settings: Settings, sample: Sample) -> Prediction:
@@ -54,7 +66,7 @@ def _series_moves(horizon: int, *padded: Array) -> Array | None:
     span = np.flatnonzero(~np.isnan(np.hstack(padded[1::2])).all(axis=1))
     if not len(span):
         return None
-    rows, held = np.minimum(np.arange(span[0], len(padded[1])), span[-1]), []
+    rows, held = np.pad(span, (0, len(padded[1]) - 1 - span[-1]), "edge"), []
     for loadings, factors in (padded[:2], padded[2:]):
         found = ~np.isnan(loadings[0])
         held += [loadings[:, found], factors[rows][:, found]]

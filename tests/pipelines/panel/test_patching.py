@@ -60,7 +60,8 @@ def test_a_removed_series_or_a_backfill_builds_the_matrix_anew(desk):
 
 
 def test_holes_filled_with_the_previous_curve_are_patched_too(desk):
-    desk.configure(models={"trends": {"method": "unit-root-factors", "trends": 1, "rank": 1, "terms": 2}})
+    keywords = {"trends": 1, "rank": 1, "terms": 2, "fill": "previous"}
+    desk.configure(models={"trends": {"method": "unit-root-factors", **keywords}})
     desk.run()
     desk.deliver_days([20], NAMES[:-1])
     assert desk.run()["fit"]["patched_periods"] == 1

@@ -117,7 +117,7 @@ def test_a_store_keeps_and_shows_the_fits(tmp_path):
     (tmp_path / "raw.csv").write_text("\n".join(["year,zeta,flat,alpha", *rows, ""]))
     (tmp_path / "panel.toml").write_text(
         'store = "s"\n[source]\nfiles = "raw.csv"\ntime = "year"\ncolumns = "series"\n'
-        '[models.own]\nmethod = "predictive-factors"\neach = true\n'
+        '[models.own]\nmethod = "predictive-factors"\neach = true\nmin_rank = 1\n'
     )
     done = call("run", tmp_path / "panel.toml")
     assert done.status == 0, done.err

@@ -77,7 +77,7 @@ def assert_literal(model, expected):
 def test_agrees_with_the_papers_formulas(shape, lags, criterion, loadings, high, seed):
     values = planted(*shape, seed) * (1e-2 if high else 1) + 1e6 * high
     keywords = {"lags": lags, "criterion": criterion, "loadings": loadings}
-    assert_literal(cp.predictive_factors(values, **keywords), literal(values, **keywords))
+    assert_literal(cp.predictive_factors(values, min_rank=1, **keywords), literal(values, **keywords))
 
 
 @pytest.mark.parametrize("loadings", ["predictive", "pca"])

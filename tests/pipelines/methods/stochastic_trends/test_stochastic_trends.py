@@ -146,9 +146,8 @@ def test_each_equals_a_loop_and_reports_degenerate_series(keywords):
     values[:, 1], values[5:, 2], values[:21, 3], values[50, 5] = 7, np.nan, np.nan, np.nan
     model = cp.stochastic_trends(values, each=True, **keywords)
     assert model["status"].values.tolist() == ["ok", "constant", "too short", "ok", "ok", "ok"]
-    values[50, 5] = values[49, 5]
     for series in (0, 3, 5):
-        one = cp.stochastic_trends(values[21 * (series == 3) :, [series]], **keywords)
+        one = cp.stochastic_trends(values[:, [series]], **keywords)
         for name in ("trends", "statistic", "p_value", "loadings", "factors"):
             found = model[name].sel(series=series).values
             np.testing.assert_allclose(

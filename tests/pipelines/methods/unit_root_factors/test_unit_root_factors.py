@@ -11,7 +11,7 @@ from scipy import signal, stats
 import curvepanel as cp
 from curvepanel.ops.methods.unit_root_factors import Settings, fit_unit_roots
 from curvepanel.ops.stats.white_noise import tsay_critical_value
-from curvepanel.pipelines.methods.unit_root_factors import method
+from curvepanel.pipelines.methods.unit_root_factors import fit as fitting
 
 pytestmark = pytest.mark.filterwarnings("ignore::curvepanel.ModelWarning")
 
@@ -147,7 +147,7 @@ def test_the_cointegrating_space_completes_the_trends():
 def test_large_loadings_are_lifted_in_parts(monkeypatch):
     values = planted(60, 100, 8, seed=3)
     whole = cp.unit_root_factors(values, trends=1, rank=9)
-    monkeypatch.setattr(method, "LIFT_BYTES", 3 * 800 * 8)
+    monkeypatch.setattr(fitting, "LIFT_BYTES", 3 * 800 * 8)
     parts = cp.unit_root_factors(values, trends=1, rank=9)
     assert parts["loadings"].dtype == np.float32
     xr.testing.assert_allclose(parts, whole, atol=1e-7)
@@ -196,21 +196,21 @@ def test_a_rank_that_components_cap_is_doubted():
         assert cp.unit_root_factors(values, components=12)["rank"] == 12
 
 
-def test_a_hole_takes_the_previous_curve():
+def test_a_hole_can_take_the_previous_curve():
     values = planted(80, 4, 3, seed=5)
     holed = values.copy()
     holed[30, 2], values[30, 2] = np.nan, values[29, 2]
-    xr.testing.assert_allclose(cp.unit_root_factors(holed), cp.unit_root_factors(values))
+    xr.testing.assert_allclose(cp.unit_root_factors(holed, fill="previous"), cp.unit_root_factors(values))
 
 
 @pytest.mark.parametrize("keywords", [{}, {"components": 5}, {"trends": "bai", "rank": "bai-ng"}])
 def test_each_equals_a_loop_and_reports_degenerate_series(keywords):
     values = planted(120, 6, 12, seed=6)
-    values[:, 1], values[10:, 2], values[:20, 3] = 7, np.nan, np.nan
+    values[:, 1], values[10:, 2], values[:20, 3], values[50:55, 5] = 7, np.nan, np.nan, np.nan
     model = cp.unit_root_factors(values, each=True, **keywords)
     assert model["status"].values.tolist() == ["ok", "constant", "too short", "ok", "ok", "ok"]
     for series in (0, 3, 5):
-        one = cp.unit_root_factors(values[20 * (series == 3) :, [series]], **keywords)
+        one = cp.unit_root_factors(values[:, [series]], **keywords)
         for name in ("trends", "rank", "eigenvalues", "trend_loadings", "loadings", "factors"):
             found = model[name].sel(series=series).values
             np.testing.assert_allclose(found[~np.isnan(found)], one[name].values.ravel(), atol=1e-7)

@@ -1,0 +1,89 @@
+"""The series that span the sample. Trends are counted on them, so that no long fill counts as evidence."""
+
+import zlib
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...ops.linalg.completion import carried, longest_gaps
+from ...ops.types import Array
+from ..calendar.spacing import period_numbers
+from .reductions import require_room
+from .source import Source
+from .usable import Panel
+from .windows import Window, cut_columns, read_block
+
+MOST_WIDTH = 4096  # coordinates: more would cost a Gram matrix of their own, and show no more
+MOST_VALUES = 2**23
+COPIES = 6  # of them, that counting holds at once
+SHORT_GAP = 1 / 20  # of the periods
+
+
+class Spanning(NamedTuple):
+    """Some series over a window's rows, for one count to overwrite."""
+
+    block: Array  # (time, series, basis)
+    present: Array
+    fitted: int
+    steps: Array  # (time,) positions among all periods
+    numbers: Array  # (time,) the same by the calendar
+
+
+def held_values(periods: int, dimensions: int) -> int:
+    return COPIES * min(periods * min(dimensions, MOST_WIDTH), MOST_VALUES)
+
+
+def spanning_columns(source: Source, window: Window) -> Array:
+    """The complete series if they are plenty; else those with no long gap, if a third have none; else all.
+
+    Of too many, the most complete are taken, and among equals by a hash of the name.
+    """
+    present = source.present[window.past][:, window.columns]
+    most = max(1, min(MOST_WIDTH, MOST_VALUES // window.fitted) // source.data.shape[2])
+    gaps = longest_gaps(present) * (window.fill != "previous")
+    chosen = gaps == 0
+    if 2 * chosen.sum() < most:
+        chosen = gaps <= max(2, SHORT_GAP * window.fitted)
+        chosen |= 2 * chosen.sum() < most and 3 * chosen.sum() < len(gaps)
+    columns = window.columns[chosen]
+    if len(columns) > most:
+        hashes = np.array([zlib.crc32(str(name).encode()) for name in source.series[columns]])
+        columns = np.sort(columns[np.lexsort((hashes, gaps[chosen]))[:most]])
+    return columns
+
+
+def read_spanning(source: Source, windows: Sequence[Window]) -> Iterator[Spanning]:
+    """For each window in turn, from one pass over the curves."""
+    chosen = [spanning_columns(source, window) for window in windows]
+    columns, stop = np.unique(np.concatenate(chosen)), max(int(window.rows[-1]) + 1 for window in windows)
+    parts = cut_columns(source, columns, 8 * stop * source.data.shape[2] * 3)
+    tasks = [partial(read_block, source.data, source.present[:stop, part], part) for part in parts]
+    values = np.hstack([block.values for block in source.engine.map("reading", tasks)])
+    numbers = period_numbers(source.time.values)
+    for window, own in zip(windows, chosen, strict=True):
+        block = values[np.ix_(window.rows, np.searchsorted(columns, own))]
+        present = source.present[np.ix_(window.rows, own)]
+        if window.fill == "previous":
+            block, present = carried(block, present), np.ones_like(present)
+        yield Spanning(block, present, window.fitted, window.rows, numbers[window.rows])
+
+
+def spanning_of(panel: Panel) -> Spanning:
+    periods, series, size = panel.shape
+    require_room(panel, "The series that trends are counted on", held_values(periods, series * size), 1)
+    window = Window(0, panel.rows, periods, panel.columns, panel.rows[:0], panel.fill, False)
+    [found] = read_spanning(panel.source, [window])
+    return found
+
+
+def varying(paths: Array, present: Array) -> Array | None:
+    """The (time, ·) paths that are worth filling holes from, or None where the mean does as well."""
+    paths = paths[:, np.ptp(paths, axis=0) > 0]
+    return paths if paths.shape[1] and not present.all() else None
+
+
+def spanning_notes(panel: Panel, found: Spanning) -> list[str]:
+    count, series = found.present.shape[1], panel.shape[1]
+    return [f"Counted on {count:,} of the {series:,} series, the most complete."] if count < series else []
