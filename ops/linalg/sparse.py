@@ -53,11 +53,9 @@ def _sparsest_basis(vectors: Array, nonzero: int) -> Array:
     rows = np.argsort(-lengths, kind="stable")[: min(STARTS * rank, np.count_nonzero(lengths > 1e-9))]
     turns = np.hstack([vectors.T @ varimax(vectors, 1e-6), vectors[rows].T / lengths[rows]])
     for _ in range(10):
-        columns = vectors @ turns
-        np.put_along_axis(columns, np.argpartition(-np.abs(columns), nonzero - 1, 0)[nonzero:], 0, 0)
-        turns = vectors.T @ columns
+        turns = vectors.T @ _truncated(vectors @ turns, nonzero)
         turns /= np.linalg.norm(turns, axis=0)
-    lost, fresh, chosen = 1 - np.sum(columns**2, axis=0), turns.copy(), []
+    lost, fresh, chosen = 1 - np.sum(_truncated(vectors @ turns, nonzero) ** 2, axis=0), turns.copy(), []
     for _ in range(rank):
         novelty = np.sum(fresh**2, axis=0)
         if novelty.max() < LEAST_NOVELTY:
@@ -66,6 +64,11 @@ def _sparsest_basis(vectors: Array, nonzero: int) -> Array:
         chosen.append(best := int(cost.round(6).argmin()))
         fresh -= np.outer(fresh[:, best], fresh[:, best] @ fresh) / novelty[best]
     return vectors @ turns[:, chosen]
+
+
+def _truncated(columns: Array, nonzero: int) -> Array:
+    np.put_along_axis(columns, np.argpartition(-np.abs(columns), nonzero - 1, axis=0)[nonzero:], 0, axis=0)
+    return columns
 
 
 def _improved(root: Array, column: Array, others: Array, nonzero: int) -> Array:

@@ -5,15 +5,17 @@ A sample is all the blocks but one or, last, all of them. Thresholds lie on a gr
 halving, so that a norm is kept as one byte: the first level that it reaches.
 """
 
-from itertools import combinations_with_replacement, pairwise
+from collections.abc import Iterator
+from itertools import combinations_with_replacement, pairwise, product
 
 import numpy as np
 
-from ..linalg.operators import gram
+from ..linalg.operators import stacked
 from ..types import Array
 
 LEVELS = 256
 TILE_ENTRIES = 2**19  # of one block's products, so that a tile stays in cache
+STRETCH = 112  # the most periods along a piece of a series' Gram matrix
 
 
 def thresholds() -> Array:
@@ -53,92 +55,115 @@ def grade(later: Array, earlier: Array, edges: Array, lags: int) -> tuple[Array,
     The risk of a threshold is Σ_g ‖T(Σ⁽⁻ᵍ⁾) - Σ⁽ᵍ⁾‖²: up to a constant, the changes summed up to its level.
     """
     periods, _, size = later.shape
-    by_grams = periods < 2 * size**2 and periods <= 512
-    step = max(1, 2**22 // periods**2 if by_grams else int(TILE_ENTRIES**0.5) // size)
-    prepare, overlaps = (_grams, _overlaps_by_grams) if by_grams else (np.ascontiguousarray, _overlaps)
+    by_grams = periods < 2 * size**2
+    step = max(1, TILE_ENTRIES // 2**11 if by_grams else int(TILE_ENTRIES**0.5) // size)
     levels = np.empty((lags, len(edges), later.shape[1], earlier.shape[1]), np.uint8)
     changes = np.zeros((lags, LEVELS))
-    for i in range(0, later.shape[1], step):
-        left = prepare(later[:, i : i + step])
-        for j in range(0, earlier.shape[1], step):
-            right = prepare(earlier[:, j : j + step])
-            for lag in range(1, lags + 1):
-                own, shared = overlaps(left, right, block_cuts(edges, lag))
-                tile, change = _grade_tile(own, shared, sample_sizes(edges, lag))
-                levels[lag - 1, :, i : i + step, j : j + step] = tile
-                changes[lag - 1] += change
+    for i, j in product(_tiles(0, later.shape[1], step), _tiles(0, earlier.shape[1], step)):
+        overlaps = (_overlaps_by_grams if by_grams else _overlaps)(later[:, i], earlier[:, j], edges, lags)
+        for lag, (own, shared) in enumerate(overlaps, 1):
+            levels[lag - 1, :, i, j], change = _grade_tile(own, shared, sample_sizes(edges, lag))
+            changes[lag - 1] += change
     return levels, changes
+
+
+def _tiles(start: int, stop: int, most: int) -> list[slice]:
+    """As few equal parts as are no longer than `most`."""
+    ends = np.linspace(start, stop, -((start - stop) // most) + 1).round().astype(int).tolist()
+    return list(map(slice, ends[:-1], ends[1:]))
 
 
 def _grade_tile(own: Array, shared: Array, sizes: Array) -> tuple[Array, Array]:
     """With P_g a block's sum of products, `own` is ‖P_g‖² and `shared` is ⟨P_g, ΣP⟩: (block, i, j)."""
-    whole, sizes = shared.sum(axis=0, keepdims=True), sizes[:, None, None]
+    whole, sizes = shared.sum(axis=0, keepdims=True, dtype=float), sizes[:, None, None]
     norms = np.concatenate([whole - 2 * shared + own, whole]) / sizes**2
     levels = np.clip(np.ceil(-6 * np.log2(np.maximum(norms, 1e-30))), 0, LEVELS - 1).astype(np.uint8)
     changes = norms[:-1] - 2 * (shared - own) / (sizes[:-1] * (sizes[-1] - sizes[:-1]))
     return levels, np.bincount(levels[:-1].ravel(), changes.ravel(), LEVELS)
 
 
-def _overlaps(later: Array, earlier: Array, cuts: list[tuple[slice, slice]]) -> tuple[Array, Array]:
-    products = _products(later, earlier, cuts)
-    total, shape = products.sum(axis=0), (len(cuts), *later.shape[1:], *earlier.shape[1:])
-    blocks = products.reshape(*shape[:3], -1)
-    own = np.einsum("giax,giax->gix", blocks, blocks)
-    shared = np.einsum("giax,iax->gix", blocks, total.reshape(blocks.shape[1:]))
-    own, shared = (each.reshape(*shape[:2], *shape[3:]).sum(axis=-1, dtype=float) for each in (own, shared))
-    return own, shared
+def _overlaps(later: Array, earlier: Array, edges: Array, lags: int) -> Iterator[Array]:
+    """Each lag's `own` and `shared`."""
+    later, earlier = np.ascontiguousarray(later), np.ascontiguousarray(earlier)
+    shape = (2, len(edges) - 1, later.shape[1], *earlier.shape[1:])
+    for lag in range(1, lags + 1):
+        blocks = _products(later, earlier, block_cuts(edges, lag)).reshape(shape[1], *later.shape[1:], -1)
+        sums = np.einsum("giax,giax->gix", blocks, blocks), np.einsum("giax,iax->gix", blocks, blocks.sum(0))
+        yield np.reshape(sums, shape).sum(axis=-1, dtype=float)
 
 
 def _products(later: Array, earlier: Array, cuts: list[tuple[slice, slice]]) -> Array:
-    left, right = later.reshape(len(later), -1), earlier.reshape(len(earlier), -1)
+    left, right = stacked(later), stacked(earlier)
     products = np.empty((len(cuts), left.shape[1], right.shape[1]), left.dtype)
     for out, (late, early) in zip(products, cuts, strict=True):
         np.matmul(left[late].T, right[early], out=out)
     return products
 
 
-def _grams(block: Array) -> Array:
-    each = block.transpose(1, 0, 2)
-    return each @ each.mT
+def _overlaps_by_grams(later: Array, earlier: Array, edges: Array, lags: int) -> Array:
+    """The same from each series' (time, time) Gram matrix G, which is cheaper for few periods.
+
+    ⟨P_g, P_h⟩ is Σ G_i[t, s] G_j[t-k, s-k] over t in g and s in h: a matrix product of flattened pieces. In a
+    flattened piece a lag is an offset, so all the lags share the pieces, and nothing is copied.
+    """
+    left, right = later.swapaxes(0, 1), np.pad(earlier.swapaxes(0, 1), ((0, 0), (lags, 0), (0, 0)))
+    stretches = [(g, cut) for g, ends in enumerate(pairwise(edges)) for cut in _tiles(*ends, STRETCH)]
+    overlaps = np.zeros((lags, 2, len(edges) - 1, len(left), len(right)), later.dtype)
+    for (g, down), (h, across) in combinations_with_replacement(stretches, 2):
+        late = stacked(left[:, down] @ _turned(left[:, across], lags))
+        early = right[:, down.start : down.stop + lags] @ _turned(right[:, across.start : across.stop + lags])
+        for lag, (own, shared) in enumerate(overlaps, 1):
+            term = late @ stacked(early)[:, (lags - lag) * (early.shape[2] + 1) :][:, : late.shape[1]].T
+            shared[g] += term
+            if down != across:
+                shared[h] += term
+            if g == h:
+                own[g] += term if down == across else 2 * term
+    return overlaps
 
 
-def _overlaps_by_grams(later: Array, earlier: Array, cuts: list[tuple[slice, slice]]) -> tuple[Array, Array]:
-    """The same from each series' (time, time) Gram matrix, which is cheaper for few periods."""
-    pairs = np.empty((len(cuts), len(cuts), len(later), len(earlier)))
-    for g, h in combinations_with_replacement(range(len(cuts)), 2):
-        left, right = later[:, cuts[g][0], cuts[h][0]], earlier[:, cuts[g][1], cuts[h][1]]
-        pairs[g, h] = pairs[h, g] = left.reshape(len(left), -1) @ right.reshape(len(right), -1).T
-    return np.einsum("ggij->gij", pairs), pairs.sum(axis=1)
+def _turned(curves: Array, zeros: int = 0) -> Array:
+    """(series, basis, time) from (series, time, basis), with some periods of zeros at the end."""
+    return np.pad(curves.mT, ((0, 0), (0, 0), (0, zeros)))
 
 
-def add_kept(
-    out: Array, later: Array, earlier: Array, kept: Array, projection: Array, cuts: list[tuple[slice, slice]]
+def add_pairs(
+    out: Array, later: Array, earlier: Array, signs: Array, projection: Array, cuts: list[tuple[slice, slice]]
 ) -> None:
-    """Add Σ_j kept[s, i, j] · P_s[i, a, j, b] · Q[j, q] to out[s, i, a, b, q], P_s being a sample's products.
+    """Add Σ_j signs[s, i, j] · P_s[i, a, j, b] · Q[j, q] to out[s, i, a, b, q], for a sample's products P_s.
 
     `later` is (time, i, a) and `earlier` is (time, j, b). The last of the samples is the whole.
     """
     width, size = later.shape[2], earlier.shape[2]
     across = max(1, min(earlier.shape[1], 2048 // size))
-    down = max(1, TILE_ENTRIES // (across * size * width))
-    for j in range(0, earlier.shape[1], across):
-        columns = slice(j, j + across)
+    for columns in _tiles(0, earlier.shape[1], across):
         right = np.ascontiguousarray(earlier[:, columns].mT)
-        for i in range(0, later.shape[1], down):
-            rows = slice(i, i + down)
-            if not kept[:, rows, columns].any():
+        for rows in _tiles(0, later.shape[1], max(1, TILE_ENTRIES // (across * size * width))):
+            if not (wanted := signs[:, rows, columns].any(axis=(0, 1))).any():
                 continue
-            products = _products(later[:, rows], right, cuts).reshape(
-                len(cuts), -1, width * size, right.shape[2]
+            wanted = wanted if wanted.mean() < 0.8 else slice(None)  # a copy must pay for itself
+            products = _products(later[:, rows], right[:, :, wanted], cuts)
+            samples = _samples(
+                products.reshape(len(cuts), rows.stop - rows.start, width * size, -1), len(out)
             )
-            total = products.sum(axis=0)
-            samples = [*np.subtract(total, products, out=products), total][-len(kept) :]
-            for into, sample, mask in zip(out[:, rows], samples, kept[:, rows, columns], strict=True):
-                into += (sample @ (mask[:, :, None] * projection[columns])).reshape(into.shape)
+            for into, sample, mask in zip(out[:, rows], samples, signs[:, rows, columns], strict=True):
+                into += (sample @ (mask[:, wanted, None] * projection[columns][wanted])).reshape(into.shape)
 
 
-def weighted_squares(sums: Array, root: Array, sizes: Array) -> list[Array]:
-    """Each sample's terms of M, from what `add_kept` made and the root of the weight."""
-    root = root.reshape(sums.shape[4], sums.shape[3], -1).transpose(1, 0, 2).reshape(root.shape)
-    whitened = ((each.reshape(-1, len(root)) @ root).reshape(len(each), -1) for each in sums)
-    return [gram(each) / count**2 for each, count in zip(whitened, sizes[-len(sums) :], strict=True)]
+def _samples(blocks: Array, count: int) -> list[Array]:
+    """The last `count` samples' sums, from the blocks', which are overwritten."""
+    total = blocks.sum(axis=0)
+    return [*np.subtract(total, blocks, out=blocks), total][-count:]
+
+
+def unthresholded(later: Array, whitened: Array, cuts: list[tuple[slice, slice]], count: int) -> list[Array]:
+    """The last `count` samples' (i, a, ·) whitened products with every pair kept, which need no pairs."""
+    return _samples(
+        _products(later, whitened, cuts).reshape(len(cuts), *later.shape[1:], whitened.shape[1]), count
+    )
+
+
+def whiten_pairs(sums: Array, root: Array) -> Array:
+    """One sample's (i, a, ·) whitened products, from what `add_pairs` made and the root of the weight."""
+    root = root.reshape(sums.shape[3], sums.shape[2], -1).swapaxes(0, 1).reshape(root.shape)
+    return (sums.reshape(-1, len(root)) @ root).reshape(*sums.shape[:2], root.shape[1])

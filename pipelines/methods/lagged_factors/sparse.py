@@ -1,7 +1,7 @@
 """Thresholding and sparse principal components, tuned by blockwise cross-validation (Guo et al., §4, §5.2).
 
-The autocovariance of every pair of series is formed twice, tile by tile: once for its norm, and where that
-passes the threshold, once more for M. Only (series, series) matrices are ever whole.
+The norm of every pair's autocovariance is found tile by tile. For M it is formed only for the exceptions: the
+pairs kept by a series that drops most, or dropped by one that keeps most.
 """
 
 from collections.abc import Callable
@@ -13,6 +13,7 @@ import numpy as np
 
 from .... import InputError
 from ....ops.linalg.eigen import eigenpairs, matrix_root
+from ....ops.linalg.operators import gram
 from ....ops.methods import thresholding as ops
 from ....ops.methods.sparse_loadings import Candidate, Sparse, Sparsity, choose
 from ....ops.types import Array
@@ -31,7 +32,7 @@ def sparse_loadings(panel: Panel, lags: int, weight: Projected, asked: Sparsity)
     """
     periods, series, _ = panel.shape
     rank, validated = asked.rank, asked.threshold is None or asked.nonzero is None
-    copies = (asked.folds + 1) * (2 + 2 * panel.source.engine.lanes) if asked.threshold != 0 else 4
+    copies = (asked.folds + 1) * (2 + 2 * panel.source.engine.budget.lanes) if asked.threshold != 0 else 4
     require_room(panel, "The sparse model", series**2, copies)
     edges = np.arange(asked.folds + 1) * periods // asked.folds
     blocks = [slice(*ends) for ends in pairwise(edges)] * validated
@@ -84,9 +85,9 @@ def thresholded_matrices(panel: Panel, weight: Projected, edges: Array, kept: Ar
     """The series that keep a pair, and among them each sample's M of eq. 20: (sample, series, series)."""
     periods, _, size = panel.shape
     engine, rows = panel.source.engine, np.flatnonzero(kept.any(axis=(0, 1, 3)))
-    line = 8 * len(rows) * (periods + (kept.shape[1] + 2) * len(weight.root))
+    line = 8 * len(rows) * (2 * periods + (2 * kept.shape[1] + 2) * len(weight.root))
     parts = split(np.arange(size), line, engine.task_bytes // 2, 1)
-    slabs, weight = _slabs(panel), weight._replace(whitened=None)
+    slabs = _slabs(panel)
     tasks = [
         partial(_terms, slabs, rows, part, mask, weight, edges, lag)
         for lag, mask in enumerate(kept[:, :, rows], 1)
@@ -122,14 +123,21 @@ def _terms(
     slabs: Slabs, rows: Array, part: Array, kept: Array, weight: Projected, edges: Array, lag: int
 ) -> Array:
     """One lag's terms of M for `part` of the later curve's coordinates, over which M is a sum."""
-    active, wanted = np.flatnonzero(kept.any(axis=(0, 2))), np.flatnonzero(kept.any(axis=(0, 1)))
-    later, kept = _gather(slabs, rows[active], partial(np.take, indices=part, axis=2)), kept[:, active]
-    projection = weight.projection
-    sums = np.zeros((*kept.shape[:2], len(part), slabs[0][0].data.shape[2], projection.shape[1]))
+    projection, whitened, cuts = weight.projection, weight.whitened, ops.block_cuts(edges, lag)
+    full = (kept.mean(axis=(0, 2)) > 0.5) & (whitened is not None)  # the series that start from all pairs
+    signs = kept.astype(np.int8) - full[:, None]
+    active, wanted = np.flatnonzero(signs.any(axis=(0, 2))), np.flatnonzero(signs.any(axis=(0, 1)))
+    later = _gather(slabs, rows, partial(np.take, indices=part, axis=2))
+    sums = np.zeros((len(kept), len(active), len(part), slabs[0][0].data.shape[2], projection.shape[1]))
     for slab, cut in slabs:
         if len(own := wanted[(wanted >= cut.start) & (wanted < cut.stop)]):
             earlier = _gather([(slab, cut)], own, np.asarray)
-            ops.add_kept(sums, later, earlier, kept[:, :, own], projection[own], ops.block_cuts(edges, lag))
-    terms = np.zeros((len(kept), len(rows), len(rows)))
-    terms[:, active[:, None], active] = ops.weighted_squares(sums, weight.root, ops.sample_sizes(edges, lag))
+            ops.add_pairs(sums, later[:, active], earlier, signs[:, :, own][:, active], projection[own], cuts)
+    plain = [] if whitened is None else ops.unthresholded(later[:, full], whitened, cuts, len(kept))
+    terms = np.empty((len(kept), len(rows), len(rows)))
+    for sample, count in enumerate(ops.sample_sizes(edges, lag)[-len(kept) :]):
+        products = np.zeros((len(rows), len(part), weight.root.shape[1]))
+        products[full] = plain[sample] if plain else 0
+        products[active] += ops.whiten_pairs(sums[sample], weight.root)
+        terms[sample] = gram(products) / count**2
     return terms

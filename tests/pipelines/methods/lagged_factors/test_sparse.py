@@ -23,7 +23,8 @@ def test_thresholding_matches_the_paper(panel, folds):
     periods, lags = np.arange(len(values)), 2
     edges = np.arange(folds + 1) * len(values) // folds
     with cramped(), pytest.MonkeyPatch.context() as patch:
-        patch.setattr(thresholding, "TILE_ENTRIES", 100)
+        patch.setattr(thresholding, "TILE_ENTRIES", 100 * folds**4)
+        patch.setattr(thresholding, "STRETCH", 5)
         ours = as_panel(curves)
         projection = random_projection(ours.series, 3, 0)
         thresholds, kept = sparse.kept_pairs(ours, lags, edges)
@@ -50,6 +51,20 @@ def test_thresholding_matches_the_paper(panel, folds):
     if kept.any():
         assert_allclose(matrices, expected[:, rows][:, :, rows], atol=1e-4 * expected.max())
         assert not np.delete(expected, rows, axis=1).any()
+
+
+@pytest.mark.parametrize("share", [0.03, 0.5, 0.97, 1])
+def test_m_is_right_whatever_share_of_the_pairs_is_kept(share):
+    values = planted(0, 30, 20, 3)[0]
+    curves, basis = as_curves(values)
+    kept, panel = np.random.default_rng(0).random((1, 3, 20, 20)) < share, as_panel(curves)
+    weight = projected_weight(panel, 3, 0)
+    rows, matrices = sparse.thresholded_matrices(panel, weight, np.array([0, 15, 30]), kept)
+    grid, weights = literal.on_grid(values - values.mean(axis=0), basis, 40)
+    middle = literal.weight_matrices(grid, weight.projection)
+    for found, mask, periods in zip(matrices, kept[0], (range(15, 30), range(15), range(30)), strict=True):
+        expected = literal.double_integral(literal.autocovariance(grid, 1, periods) * mask, middle, weights)
+        assert_allclose(found, expected[np.ix_(rows, rows)], atol=1e-6 * expected.max())
 
 
 @pytest.mark.parametrize("periods", [60, 300])
