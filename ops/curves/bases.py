@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.interpolate import BSpline, CubicSpline
+import scipy  # which loads `interpolate` only when it is used
 from scipy.linalg import cholesky, solve_triangular
 
 from ..types import Array
@@ -48,9 +48,9 @@ def raw_design(basis: Basis, points: Array, derivative: int = 0) -> Array:
     identity = np.eye(basis.size)
     if basis.kind == "bspline":
         knots = np.pad(basis.breaks, basis.degree, mode="edge")
-        return BSpline(knots, identity, basis.degree)(points, derivative)
+        return scipy.interpolate.BSpline(knots, identity, basis.degree)(points, derivative)
     if basis.kind == "natural-spline":
-        return CubicSpline(basis.breaks, identity, bc_type="natural")(points, derivative)
+        return scipy.interpolate.CubicSpline(basis.breaks, identity, bc_type="natural")(points, derivative)
     if basis.kind == "fourier":
         index = np.arange(basis.size)
         speed = 2 * np.pi * ((index + 1) // 2)

@@ -1,8 +1,10 @@
 """Opening a store, and reading it as it was at one snapshot."""
 
+import configparser
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -51,12 +53,27 @@ def storage_at(location: str) -> icechunk.Storage:
     return icechunk.s3_storage(
         bucket=bucket,
         prefix=prefix.strip("/") or None,
-        region=os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or "us-east-1",
+        region=_region(),
         endpoint_url=endpoint,
         allow_http=bool(endpoint and endpoint.startswith("http:")),
         force_path_style=bool(endpoint),
         **keys,
     )
+
+
+def _region() -> str:
+    """The environment's, or the profile's. Left to find none, Icechunk would ask EC2's metadata service."""
+    if region := os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION"):
+        return region
+    profile = os.environ.get("AWS_PROFILE") or os.environ.get("AWS_DEFAULT_PROFILE") or "default"
+    for variable, name in (("AWS_SHARED_CREDENTIALS_FILE", "credentials"), ("AWS_CONFIG_FILE", "config")):
+        settings = configparser.RawConfigParser(strict=False, inline_comment_prefixes=("#", ";"))
+        with suppress(configparser.Error, UnicodeError):
+            settings.read(os.path.expanduser(os.environ.get(variable, f"~/.aws/{name}")), "utf-8")
+        for section in (f"profile {profile}", profile):
+            if region := settings.get(section, "region", fallback=""):
+                return region
+    return "us-east-1"
 
 
 def exists(location: str) -> bool:

@@ -85,6 +85,17 @@ def test_openlineage_client_accepts_the_events(desk, tmp_path):
     assert len((tmp_path / "events").read_text().splitlines()) == len(events) == 8
 
 
+def test_two_stores_of_one_name_share_no_openlineage_name(tmp_path):
+    names = []
+    for side in ("east", "west"):
+        desk = Desk(tmp_path / side).deliver_days([0])
+        call_json("ingest", desk.config)
+        event = call_json("lineage", desk.store, "observations", "--openlineage")["events"][0]
+        names += [each["name"] for each in (event["job"], *event["inputs"])]
+    assert len(set(names)) == 4
+    assert names[1] == str(tmp_path / "east/raw/day0.csv")
+
+
 @pytest.mark.parametrize("name", ["observations", "curves", "market", "own", "forecasts/market"])
 def test_every_result_is_reproduced_without_files_or_configuration(desk, name):
     before = contents(desk.store)
