@@ -37,7 +37,9 @@ def rows(replications: int) -> Iterator[tuple[str, str, float, float, float]]:
         truth = cp.simulate_predictive_factors(
             periods, design=design, series=replications, burn_in=0, seed=seed
         )
-        bic, hqc = (cp.predictive_factors(truth, criterion=each, each=True) for each in ("bic", "hqc"))
+        bic, hqc = (
+            cp.predictive_factors(truth, criterion=each, min_rank=1, each=True) for each in ("bic", "hqc")
+        )
         loadings = bic.loadings.fillna(0)
         fitted = truth.coefficients.dot(loadings, "basis").dot(loadings, "factor")
         error = ((fitted - truth.factors.dot(truth.loadings, "factor")) ** 2).sum("basis").mean("time")

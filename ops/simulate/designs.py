@@ -3,8 +3,8 @@
 from functools import cache, lru_cache
 
 import numpy as np
+import scipy  # scipy.signal takes a second to load, and does so on first use
 from scipy.linalg import toeplitz
-from scipy.signal import lfilter
 
 from ..curves.bases import Basis, design, quadrature
 from ..stats.dynamics import iterate
@@ -91,7 +91,9 @@ def nielsen_seo_seong(
         order = np.concatenate([random.permutation(group) if permute else group for group in groups])
         shocks = random.normal(size=(periods, len(bridge))) @ bridge
         along, smoothed = shocks[:, order], shocks[:, POLYNOMIALS:]
-        carried = np.column_stack([lfilter([0, s], [1, -s], x) for s, x in zip(slopes, along.T, strict=True)])
+        carried = np.column_stack(
+            [scipy.signal.lfilter([0, s], [1, -s], x) for s, x in zip(slopes, along.T, strict=True)]
+        )
         # The mean is added outside the recursion, where it would become a drift along each trend.
         curves[:, each] = smoothed + (carried + random.normal(size=POLYNOMIALS)) @ polynomials[order]
         loadings[each] = polynomials[order[:trends]].T
@@ -140,4 +142,4 @@ def gao_tsay_design(
 
 
 def _autoregress(shocks: Array, slope: float) -> Array:
-    return np.asarray(lfilter([1], [1, -slope], shocks, axis=0))
+    return np.asarray(scipy.signal.lfilter([1], [1, -slope], shocks, axis=0))

@@ -113,7 +113,8 @@ def functional_factors(
     panel = as_panel(curves, scale=scale, least=settings.least_periods)
     estimate = fit_factor_curves(panel, settings)
     variables, coords, how = describe(estimate, settings)
-    tests, note = residual_tests(panel, estimate, keywords)
+    diagnostics = diagnose_fit(panel, lags, estimate.whitened, estimate.factors)
+    tests, note = residual_tests(panel, estimate, keywords, diagnostics)
     variables |= tests | {
         "loadings": (("series", "factor"), estimate.loadings),
         "factors": (("time", "factor", "basis"), estimate.factors),
@@ -121,7 +122,6 @@ def functional_factors(
     }
     conclusion = f"{counted(variables['rank'], 'factor curve')}, {how}."
     evidence, notes = [["eigenvalues", "ratio"]], [note]
-    diagnostics = diagnose_fit(panel, lags, estimate.whitened, estimate.factors)
     if found := estimate.sparse:
         variables |= _sparse_variables(found)
         most = int((estimate.loadings != 0).sum(axis=0).max())
@@ -193,7 +193,7 @@ SPEC = MethodSpec(
         "factors": form_of(fit_factor_curves, by_own_components),
         "arma": form_of(fit_factor_curves, partial(by_own_components, rule=by_functional_arma)),
     },
-    cost=Cost(passes=4),
+    cost=Cost(passes=5),
     evidence=EVIDENCE,
     operators=_operators,
     offer=Offer("curves", series=3, periods=8),

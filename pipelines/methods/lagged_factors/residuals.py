@@ -14,6 +14,7 @@ from ....ops.stats.spectral import spectral_test
 from ....ops.types import Array
 from ...config.words import some_names
 from ...panel.usable import Panel
+from ..common.results import NoDynamics
 from ..common.spec import Keywords
 from .estimate import Estimate
 
@@ -21,7 +22,9 @@ Test = Literal["bootstrap", "zhang", "portmanteau"]
 ROUNDS = 5  # of refilling the holes
 
 
-def residual_tests(panel: Panel, estimate: Estimate, keywords: Keywords) -> tuple[dict[str, Any], str]:
+def residual_tests(
+    panel: Panel, estimate: Estimate, keywords: Keywords, diagnostics: list[str]
+) -> tuple[dict[str, Any], str]:
     """A model's variables on its residuals, and a sentence."""
     p_values, alpha = _p_values(panel, estimate, keywords), keywords["alpha"]
     dependent, tested = discoveries(p_values, alpha), int((~np.isnan(p_values)).sum())
@@ -31,10 +34,11 @@ def residual_tests(panel: Panel, estimate: Estimate, keywords: Keywords) -> tupl
         return variables, "The factors leave no residuals to test."
     if not dependent.any():
         return variables, f"No series' residuals depart from white noise, {rate}."
-    names = some_names(panel.series[dependent])
+    names, white = some_names(panel.series[dependent]), any(isinstance(d, NoDynamics) for d in diagnostics)
+    advice = "" if white else " A higher rank may take that up."
     return variables, (
-        f"The residuals of {dependent.sum():,} of {tested:,} series are serially dependent, {rate}: {names}. "
-        "A higher rank may take that up."
+        f"The residuals of {dependent.sum():,} of {tested:,} series are serially dependent, {rate}: {names}."
+        f"{advice}"
     )
 
 

@@ -83,7 +83,8 @@ def scalar_factors(
     panel = as_panel(curves, scale=scale, least=settings.least_periods)
     estimate = fit_scalar_factors(panel, settings)
     variables, coords, how = describe(estimate, settings)
-    tests, note = residual_tests(panel, estimate, keywords)
+    diagnostics = diagnose_fit(panel, lags, estimate.whitened, estimate.factors)
+    tests, note = residual_tests(panel, estimate, keywords, diagnostics)
     variables |= tests | {
         "loadings": (("series", "basis", "factor"), estimate.loadings),
         "factors": (("time", "factor"), estimate.factors),
@@ -98,7 +99,7 @@ def scalar_factors(
         conclusion=f"{counted(variables['rank'], 'scalar factor')}, {how}.",
         evidence=[["eigenvalues", "ratio"]],
         notes=[note],
-        diagnostics=diagnose_fit(panel, lags, estimate.whitened, estimate.factors),
+        diagnostics=diagnostics,
     )
 
 
@@ -111,7 +112,7 @@ SPEC = MethodSpec(
         "arma": form_of(fit_scalar_factors, by_arma),
         "idiosyncratic": form_of(fit_scalar_factors, by_arma, by_own_arma),
     },
-    cost=Cost(passes=4),
+    cost=Cost(passes=5),
     evidence=EVIDENCE,
     formerly={"test": "portmanteau"},
 )

@@ -243,6 +243,15 @@ def test_constant_curves_are_refused(method, weight, periods):
         method(np.full((periods, 5, 3), 0.1), weight=weight)
 
 
+@pytest.mark.parametrize("method", [cp.functional_factors, cp.scalar_factors])
+def test_a_lone_dependent_series_in_noise_is_named_and_no_factor_is_announced(method):
+    values = np.random.default_rng(0).normal(size=(100, 200, 3))
+    values[:, 7] = 0.1 * np.sin(np.arange(100))[:, None]
+    model = method(values, rank=1)
+    assert "factor" not in model.conclusion
+    assert json.loads(model.notes)[-1].endswith("5%: 7.")
+
+
 def test_uk_temperatures_have_one_factor(data):
     table = pl.read_csv(data / "uk" / "tmean_22.csv", infer_schema_length=None).sort("year", "station")
     labels = {"time": table["year"].unique().sort(), "series": table["station"].unique().sort()}
