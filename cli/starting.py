@@ -39,12 +39,17 @@ def _columns(given: Any) -> str:
 def _lines(found: dict[str, Any]) -> Iterator[str]:
     source, curves = found["tables"]["source"], found["tables"].get("curves", {})
     files = source["files"]
-    looked = f", of which {found['files_read']} were looked at" * (found["files_read"] < found["files"])
+    looked = (
+        f", of which {found['files_read']} were looked at" if found["files_read"] < found["files"] else ""
+    )
     yield "Found"
     yield f"  files   {found['files']:,}{looked}" + (f": {files}" if isinstance(files, str) else "")
     origin = f" (from {_columns(source['series'])})" if "series" in source else ""
-    yield f"  series  {found['series']:,}{origin}: {found['series_names']}"
+    some = " in those" if looked and ("series" in source or source.get("columns") == "series") else ""
+    yield f"  series  {found['series']:,}{some}{origin}: {found['series_names']}"
     yield from (f"  {key:<8}{_columns(source[key])}" for key in ("time", "value") if key in source)
+    for name, keys in found["tables"].get("fields", {}).items():
+        yield f"  field   {name}" + (f", from {_columns(keys['value'])}" if "value" in keys else "")
     if "columns" in source:
         yield f"  headers {source['columns']}"
     if points := found["points"]:
@@ -54,7 +59,10 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
             f", in steps of {curves['step']}" if "step" in curves else ""
         )
     models = found["tables"].get("models", {}).values()
-    yield "  model   " + next((model["method"] for model in models), f"none yet: {found['no_model']}")
+    for model in models:
+        yield f"  model   {model['method']}" + (f", of {model['field']}" if "field" in model else "")
+    if not models:
+        yield f"  model   none yet: {found['no_model']}"
     for heading, key in (("Assumed", "assumed"), ("Unreadable", "unreadable")):
         yield from [heading, *(f"  {line}" for line in found[key])] if found[key] else ()
     yield "First rows" + (
@@ -66,7 +74,9 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     ]
     yield from table(list(found["rows"][0]), cells)
     config = found["config"]
-    yield f"Wrote {config}. Next: curvepanel run" + f" {shlex.quote(config)}" * (config != "panel.toml")
+    yield f"Wrote {config}. Next: curvepanel run" + (
+        f" {shlex.quote(config)}" if config != "panel.toml" else ""
+    )
 
 
 COMMANDS = (init,)

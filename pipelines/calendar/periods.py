@@ -166,6 +166,9 @@ def locate(grid: Grid, times: Array) -> Located:
         return Located(np.ones(len(times), bool), periods, period, np.zeros_like(times), np.zeros_like(times))
     if grid.trading_day:  # a bar that ends at midnight closes the evening of the date that it bears
         times = times + DAY * (to_wall(times + 1, grid.zone()) % DAY == 0)
+    elif grid.is_exchange and _by_date(grid) and not ((wall := to_wall(times, grid.zone())) % DAY).any():
+        opens = date_times(grid, wall)  # daily prices, stamped at the exchange's midnight
+        times = np.where(opens == CLOSED, times, opens)
     first, last = int(times.min()), int(times.max())
     years = None
     if last - first > 20 * 365 * DAY:  # a stray stamp must not build every decade between

@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from ...storage.readers.counted import count_length
 from ...storage.readers.zones import offsets, to_wall
 from ..config.grid import DAY, Grid
 from ..config.words import listed
 from . import days
 from .exchanges import MINUTE, Activity, Fit, find_exchange
 from .sampling import Sample
+from .written import Written
 
 STEPS = {"1min": 1, "2min": 2, "3min": 3, "5min": 5, "10min": 10, "15min": 15, "20min": 20, "30min": 30}
 STEPS |= {"1h": 60, "2h": 120, "3h": 180, "4h": 240, "6h": 360, "12h": 720}
@@ -18,14 +20,6 @@ TICK_STEPS = ("5min", "15min", "30min", "1h")
 RECENT = 2 * 365 * DAY  # of a longer sample, only so much is held against calendars
 
 Keys = dict[str, Any]
-
-
-class Written(NamedTuple):
-    """What the text of the stamps says, beyond the times."""
-
-    zone: str | None = None  # that their offsets or marks point to
-    ends: bool = False  # they reach 24:00, or their header calls them ends
-    counted: bool = False  # they number the hours or periods of a day from 1
 
 
 class Frequency(NamedTuple):
@@ -95,7 +89,7 @@ def _of_exchange(fits: list[Fit], seen: Activity, given: Keys) -> Frequency:
 
 def _day_zone(rows: pl.DataFrame, written: Written, given: Keys) -> tuple[str, list[str]]:
     """Where days begin, for times that are known in UTC."""
-    if zone := given.get("timezone"):
+    if (zone := given.get("timezone")) and zone != written.clock:
         return zone, []
     if written.zone not in (None, "UTC"):
         fixed = "; if the clocks change there, name the place" if "Etc/" in str(written.zone) else ""
@@ -106,10 +100,15 @@ def _day_zone(rows: pl.DataFrame, written: Written, given: Keys) -> tuple[str, l
     return zone, ["Days are those of UTC (timezone under [curves])."]
 
 
+def _is_counted(seen: Sample) -> bool:
+    """Whether the rows number the hours or periods of each day from 1."""
+    return bool(count_length(str(seen.found("format"))))
+
+
 def _of_days(wall: days.Clocked, seen: Sample, written: Written, given: Keys, priced: bool) -> Frequency:
     """`given` holds the keys of both tables."""
     source, assumed, spans = {}, [], days.busy_spans(wall, seen.whole)
-    if wall.bars and not written.counted:
+    if wall.bars and not _is_counted(seen):
         ends = days.stamped_at_end(wall, spans)
         if given.get("stamp") == "end" or ("stamp" not in given and (written.ends if ends is None else ends)):
             wall, source = wall.earlier(), {"stamp": "end"}
@@ -145,9 +144,9 @@ def _of_days(wall: days.Clocked, seen: Sample, written: Written, given: Keys, pr
     return Frequency(curves, source, assumed)
 
 
-def _clock_changes(wall: days.Clocked, written: Written, naive: bool) -> tuple[Keys, list[str]]:
+def _clock_changes(wall: days.Clocked, counted: bool, naive: bool) -> tuple[Keys, list[str]]:
     """The zone of naive stamps, if they show one, and what to do with an hour that they repeat."""
-    if not (found := days.changing_zone(wall, written.counted)):
+    if not (found := days.changing_zone(wall, counted)):
         why = (
             "Stamps carry no zone, and are taken as written, with no clock changes (timezone under [source])."
         )
@@ -193,7 +192,9 @@ def find_frequency(seen: Sample, written: Written, source: Keys, curves: Keys, t
     if keys["period"] == "week" and not given:
         assumed.append("A day has too few rows, so a curve is a week (period under [curves]).")
     more: Keys = {}
-    if seen.shows("naive") and not (written.counted and not naive):
-        more, said = _clock_changes(wall.earlier() if "stamp" in found.source else wall, written, naive)
+    if seen.shows("naive") and (naive or not _is_counted(seen)):
+        more, said = _clock_changes(
+            wall.earlier() if "stamp" in found.source else wall, _is_counted(seen), naive
+        )
         why += said
     return Frequency(keys | found.curves, found.source | more, assumed + found.assumed + why)

@@ -1,8 +1,6 @@
 """A first `panel.toml`, from a look at the files."""
 
 import json
-import os
-import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -11,43 +9,25 @@ import numpy as np
 import polars as pl
 
 from ... import InputError
-from ...storage.files import RawFile, find_files
-from ...storage.readers.lookup import NAMES, plain_name
 from ...storage.readers.source import Source
 from ...storage.settings import suggest
-from ...storage.urls import is_url, redact
+from ...storage.urls import redact
 from ..calendar.periods import locate
 from ..config.file import read_config
 from ..config.grid import DAY, Grid
-from ..config.words import counted, listed
-from .frequency import Written, find_frequency
+from ..config.words import listed
+from .fields import Values, find_values, is_traded, no_values
+from .frequency import Frequency, find_frequency
+from .glance import Glance
 from .offers import Offers, Size, choose_model
-from .patterns import find_naming, gather, relative
+from .reading import Reading, find_reading, glances
 from .sampling import Sample, sample_files
+from .text import config_text
+from .written import as_written
 
 Keys = dict[str, Any]
 DETECTED = ("time", "series", "point", "value", "columns", "format", "dayfirst", "decimal")
 SHOWN_ROWS = 5
-COMMENTS = {
-    "files": "{series} and {date} capture parts of a path",
-    "name": "of the one series",
-    "time": "a column, several, or a position counted from 0",
-    "series": "the column that names the series",
-    "point": "the column of positions along the curve",
-    "value": "a column, or two for their middle",
-    "columns": 'what the headers are: "points", "series" or "times"',
-    "format": "of times that are bare numbers",
-    "dayfirst": "whether 03/04 is 3 April",
-    "timezone": "of stamps that carry none",
-    "stamp": "bars are labelled by their end",
-    "period": "one curve each: an exchange, or day, week, month, year",
-    "step": "one point each",
-    "hours": "rows outside them are set aside, and counted",
-    "transform": "none, log, log1p, logit, cumulative-return",
-    "basis": "bspline, fourier, natural-spline",
-    "fill": "a step without a trade keeps the last price",
-    "method": "further keys are the keywords of the method",
-}
 
 
 def _settings(pairs: list[str]) -> tuple[Keys, Keys]:
@@ -69,70 +49,56 @@ def _settings(pairs: list[str]) -> tuple[Keys, Keys]:
     return source, curves
 
 
-def _overlap(seen: Sample) -> bool:
-    """Whether two files hold the same stretch of time."""
-    spans = (
-        seen.rows.group_by("file").agg(first=pl.col("time").min(), last=pl.col("time").max()).sort("first")
-    )
-    return bool((spans["first"][1:] < spans["last"][:-1]).any() or spans["first"].is_duplicated().any())
+def _read(paths: list[str], folder: Path, given: Keys) -> tuple[Reading, list[Glance]]:
+    """The reading, on the clock that the stamps' header or marks name, if they do."""
+    try:
+        reading, looks = find_reading(paths, folder, given)
+        timed = reading.seen.shows("naive") and not reading.seen.dated
+        if timed and "timezone" not in given and (clock := as_written(looks).clock):
+            keys = reading.keys | {"timezone": clock}
+            said = f"Stamps are in {clock} time, as the files say (timezone under [source])."
+            reading = Reading(keys, sample_files(keys | given, folder), [*reading.assumed, said])
+            looks = glances(reading, given, folder)
+    except InputError as error:
+        advice = "\nWith init, give such a key as --set key=value." if "under [source]" in str(error) else ""
+        raise InputError(f"{error}{advice}") from None
+    return reading, looks
 
 
-def _path(file: RawFile) -> str:
-    return file.url if is_url(file.url) else file.name
+def _source(reading: Reading, looks: list[Glance], given: Keys) -> tuple[Keys, list[str]]:
+    seen = reading.seen
+    detected = {key: seen.found(key) for key in DETECTED if seen.found(key) is not None}
+    if any(look.roles.shifts for look in looks):  # later files may have more series
+        detected.pop("time", None)
+    source: Keys = {"files": None} | detected | seen.guesses | reading.keys | given
+    source["files"] = source["files"][0] if len(source["files"]) == 1 else source["files"]
+    notes = (note for tally in seen.tallies for note in tally.notes)
+    notes = (note for note in notes if not note.startswith("Each cell") and not note.endswith("has no rows."))
+    return source, [*reading.assumed, *seen.assumed, *dict.fromkeys(notes)]
 
 
-def _look(given: list[str], folder: Path, keys: Keys) -> tuple[Keys, Sample, list[str]]:
-    """The keys that find the files and name their series, what the files then give, and what was assumed."""
-    files = gather(given, folder)
-    if any(re.search(r"\{series\}|\{date\}", each) or "?" in each.partition("://")[2] for each in given):
-        named = {"files": [each if is_url(each) else relative(each, folder) for each in given]}
-        return named, sample_files(named | keys, folder), []
-    patterns, common, numbered = find_naming(files, folder)
-    names, matched = {file.name for file in files}, {file.name for file in find_files(patterns, folder)}
-    captures = any("{series}" in each for each in patterns)
-    loose = len(files) == 1 and not any(os.path.isdir(each) for each in given)
-    if (matched != names or loose) and not any("{date}" in each for each in patterns):
-        in_folders = any("{series}" in each.rpartition("/")[0] for each in patterns)
-        if not in_folders or not matched >= names:
-            patterns = list(map(_path, files))
-            captures, matched = captures and not numbered, names
-    bare = [each.replace("{series}", "*") for each in patterns]
-    named, seen = {"files": bare}, sample_files({"files": bare} | keys, folder)
-    wide = seen.found("columns") == "series"
-    repeated = wide and _overlap(seen) and len(seen.names) <= seen.rows.n_unique(["file", "series"]) / 2
-    assumed = []
-    if not seen.shows("series") and (not wide or repeated) and "name" not in keys:
-        if captures and not (numbered and not _overlap(seen)):
-            named = {"files": patterns}
-        elif (
-            common
-            and re.search(r"\*|\{date\}", bare[0])
-            and (len(matched) > 1 or not loose or seen.shows("path"))
-        ):
-            named["name"] = common  # pyright: ignore
-            assumed.append(f'All the files hold one series, "{common}" (name under [source]).')
-        if named != {"files": bare}:
-            seen = sample_files(named | keys, folder)
-    if not seen.shows("path"):
-        exact = len(files) == 1 and loose
-        undated = [each if "{series}" in each else each.replace("{date}", "*") for each in named["files"]]
-        named = {"files": [_path(files[0])]} if exact else named | {"files": undated}
-        seen = sample_files(named | keys, folder) if exact and len(matched) > 1 else seen
-    if more := len(seen.files) - len(files):
-        assumed.append(
-            f"The pattern also takes in {counted(more, 'file')} that you did not name (files under [source])."
-        )
-    return named, seen, assumed
-
-
-def _dated_curves(seen: Sample) -> tuple[Keys, list[str]]:
-    """Decades of values for every day of the week make yearly curves."""
+def _frequency(seen: Sample, looks: list[Glance], source: Keys, curves: Keys) -> Frequency:
+    if seen.counted or "point" in seen.rows.columns:
+        return Frequency({}, {}, [])
+    if not seen.dated:
+        traded = is_traded(seen, looks[0] if looks else None, source.get("value"))
+        return find_frequency(seen, as_written(looks), source, curves, traded)
     days = np.unique(seen.rows["time"].to_numpy() // DAY)
-    if len(days) > 20 * 365 and len(days) > 0.8 * np.ptp(days):
-        return {"period": "year", "step": "1day"}, [
-            "Daily values make a curve for each year (period under [curves])."
-        ]
-    return {}, []
+    if not curves and len(days) > 20 * 365 and len(days) > 0.8 * np.ptp(days):
+        said = "Daily values make a curve for each year (period under [curves])."
+        return Frequency({"period": "year", "step": "1day"}, {}, [said])
+    return Frequency({}, {}, [])
+
+
+def _missing(seen: Sample, source: Keys, values: Values) -> list[str]:
+    """Add the codes for no value to their table. A price's 0 goes to its field, as a volume's is real."""
+    if "missing" in source or not (codes := [int(each) for each in no_values(seen)]):
+        return []
+    name = next(iter(values.fields), None)
+    name = None if min(codes) < -1 else name
+    (values.fields[name] if name else source)["missing"] = codes
+    table = f"fields.{name}" if name else "source"
+    return [f"A value of {' or '.join(map(str, codes))} stands for none (missing under [{table}])."]
 
 
 def _periods(seen: Sample, curves: Keys) -> int:
@@ -145,61 +111,24 @@ def _periods(seen: Sample, curves: Keys) -> int:
     each = int(np.median(rows.group_by("series").agg(pl.col("period").n_unique())["period"].to_numpy()))
     if len(seen.files) == len(seen.tallies):
         return each
+    if len(seen.days) and plain.period == "day":
+        return len(seen.days)
     a_file = np.median(rows.group_by("file").agg(pl.col("period").n_unique())["period"].to_numpy())
     shared = len(seen.names) if any(file.series for file in seen.files) else 1
     return each if rows["period"].n_unique() < 2 * a_file else int(a_file * len(seen.files) / shared)
 
 
-def _smoothing(seen: Sample, source: Keys, curves: Keys) -> tuple[Keys, list[str]]:
-    if "point" in seen.rows.columns:
-        steps = np.diff(np.unique(seen.rows["point"].to_numpy()))
-        return {"basis": "natural-spline"} if 2 < len(
-            steps
-        ) < 30 and steps.max() > 3 * steps.min() else {}, []
-    if "step" not in curves:
-        return {}, []
-    value = source.get("value")
-    priced = (
-        Grid(**curves).is_exchange
-        or isinstance(value, list | int)
-        or plain_name(str(value)) in NAMES["value"][:11]
-    )
-    counts = plain_name(str(value)) in NAMES["aside"] or curves.get("reduce") == "sum"
-    if not priced or counts or seen.dated or (seen.rows["value"] <= 0).any():
-        return {"transform": "none"}, []
-    why = (
-        "The values are prices, and a curve is the return since the period began (transform under [smooth])."
-    )
-    filled = "A step without a row keeps the last price (fill under [smooth])."
-    return {"transform": "cumulative-return", "fill": "previous"}, [why, filled]
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, list):
-        items = list(map(_toml, value))
-        short = f"[{', '.join(items)}]"
-        return short if len(short) < 90 else "[\n" + "".join(f"    {item},\n" for item in items) + "]"
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_toml(key)} = {_toml(each)}" for key, each in value.items()) + " }"
-    if isinstance(value, str):
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-    return str(value).lower()
-
-
-def _text(store: str, tables: dict[str, Keys], assumed: list[str], idle: str) -> str:
-    remarks = [f"Assumed: {each}" for each in assumed]
-    lines = [
-        "# Written by `curvepanel init`.",
-        *("# " + re.sub(r"[\x00-\x1f\x7f]", " ", each) for each in remarks),
-    ]
-    lines += ["", f"store = {_toml(store)}"]
-    for name, keys in tables.items():
-        off = "# " * bool(idle and name.startswith("models."))
-        lines += ["", *[f"# No model yet: {idle}."] * bool(off), f"{off}[{name}]"] * bool(keys)
-        for key, value in keys.items():
-            line = f"{off}{key} = {_toml(value)}"
-            lines.append(f"{line:<34}  # {COMMENTS[key]}" if key in COMMENTS else line)
-    return "\n".join(lines) + "\n"
+def _models(size: Size, values: Values, offers: Offers) -> tuple[dict[str, Keys], dict[str, str]]:
+    """A table for the first field and for each other whose kind has an offer, and why any cannot run yet."""
+    kinds = {name: keys.get("kind") for name, keys in values.fields.items()} or {"": values.kind}
+    offered = {offer.kind for offer in offers.values()} - {None}
+    tables, idle = {}, {}
+    for field, kind in kinds.items():
+        name, keys, why = choose_model(size, kind, offers)
+        if not tables or (kind in offered and f"models.{name}" not in tables):
+            tables[f"models.{name}"] = keys | ({"field": field} if len(kinds) > 1 else {})
+            idle |= {f"models.{name}": why} if why else {}
+    return tables, idle
 
 
 def _first_rows(seen: Sample) -> list[Keys]:
@@ -217,31 +146,21 @@ def start(given: list[str], out: Path, pairs: list[str], force: bool, offers: Of
     if not out.absolute().parent.is_dir():
         raise InputError(f"There is no folder {out.parent}. Make it, or change --out.")
     folder = out.absolute().parent
-    source, curves = _settings(pairs)
-    try:
-        named, seen, assumed = _look(given, folder, source)
-    except InputError as error:
-        advice = "\nWith init, give such a key as --set key=value." * ("under [source]" in str(error))
-        raise InputError(f"{error}{advice}") from None
+    chosen, curves = _settings(pairs)
+    reading, looks = _read(given, folder, chosen)
+    seen, (source, assumed) = reading.seen, _source(reading, looks, chosen)
     naive = seen.shows("naive") and "timezone" not in source and not seen.dated
-    detected = {key: seen.found(key) for key in DETECTED if seen.found(key) is not None}
-    source = named | detected | seen.guesses | source
-    source["files"] = source["files"][0] if len(source["files"]) == 1 else source["files"]
-    notes = (note for tally in seen.tallies for note in tally.notes if not note.startswith("Each cell"))
-    assumed += [*seen.assumed, *dict.fromkeys(notes)]
-    if seen.dated and not curves and "point" not in seen.rows.columns:
-        curves, more = _dated_curves(seen)
-        assumed += more
-    elif not (seen.counted or seen.dated or "point" in seen.rows.columns):
-        frequency = find_frequency(seen, Written(), source, curves, True)
-        curves, assumed = frequency.curves | curves, assumed + frequency.assumed
-        source |= {key: value for key, value in frequency.source.items() if key not in source}
-    smooth, more = _smoothing(seen, source, curves)
-    periods, has_curves = _periods(seen, curves), "step" in curves or "point" in seen.rows.columns
-    kind = "price" if smooth.get("transform") == "cumulative-return" else None
-    name, model, idle = choose_model(Size(periods, len(seen.names), has_curves), kind, offers)
-    tables = {"source": source, "curves": curves, "smooth": smooth, f"models.{name}": model}
-    text = _text(f"{out.stem}.store", tables, assumed + more, idle)
+    frequency = _frequency(seen, looks, source, curves)
+    curves, source = frequency.curves | curves, source | frequency.source | chosen
+    values = find_values(seen, looks, source, curves, Grid(**curves).is_exchange, "value" in chosen)
+    assumed += [*frequency.assumed, *values.assumed, *_missing(seen, source, values)]
+    if "ties" in source:
+        assumed = [each for each in assumed if "its first pass" not in each]
+    size = Size(_periods(seen, curves), len(seen.names), "step" in curves or "point" in seen.rows.columns)
+    models, idle = _models(size, values, offers)
+    tables = {"source": source | ({"value": None} if values.fields else {}), "curves": curves}
+    tables |= {f"fields.{name}": keys for name, keys in values.fields.items()}
+    text = config_text(f"{out.stem}.store", tables | {"smooth": values.smooth} | models, assumed, idle)
     config = tomllib.loads(text)
     read_config(config | {"models": {}}, {})
     out.write_text(text, "utf-8")
@@ -255,8 +174,8 @@ def start(given: list[str], out: Path, pairs: list[str], force: bool, offers: Of
         "points": points,
         "zone": None if seen.counted or seen.dated else "as written" if naive else "UTC",
         "tables": json.loads(redact(json.dumps(config, default=str))),
-        "assumed": assumed + more,
+        "assumed": assumed,
         "unreadable": [line for tally in seen.tallies for line in tally.examples][:SHOWN_ROWS],
-        "no_model": idle or None,
+        "no_model": next(iter(idle.values())) if len(idle) == len(models) else None,
         "rows": _first_rows(seen),
     }

@@ -1,6 +1,7 @@
 """A look at some of the files, through the same reader that ingest uses."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,14 @@ from pydantic import ValidationError
 from ... import InputError
 from ...ops.types import Array
 from ...storage.files import RawFile, find_files
+from ...storage.readers.dates import DAY, read_date
 from ...storage.readers.prepare import located
 from ...storage.readers.read import read_rows
 from ...storage.readers.rows import Rows, Tally
 from ...storage.readers.source import Source
 from ...storage.readers.table import Undecided
 from ..config.errors import explain_keyword
+from .patterns import ISO_DATE
 
 FILES = 12
 ROWS = 24_000_000  # read over all of them
@@ -28,6 +31,7 @@ BATCH_BYTES = 2**23
 @dataclass(frozen=True)
 class Sample:
     files: list[RawFile]  # all that match
+    read: list[RawFile]  # those looked at, which the rows' `file` indexes
     rows: pl.DataFrame  # file, series, time, value and perhaps point, of some series in some files
     names: set[str]  # every series seen or captured
     tallies: list[Tally]
@@ -36,7 +40,7 @@ class Sample:
     counted: bool
     dated: bool
     whole: bool  # each file looked at was read to its end
-    days: Array = field(default_factory=lambda: np.zeros(0, int))  # that have rows, by the files' names
+    days: Array  # that have rows, by the files' names
 
     def found(self, key: str) -> Any:
         """What was detected for a key, if the files that show it agree."""
@@ -66,7 +70,7 @@ def sample_files(keys: dict[str, Any], folder: Path) -> Sample:
 
 def _read(source: Source, folder: Path, guesses: dict[str, Any], assumed: list[str]) -> Sample:
     files = find_files(source.patterns, folder)
-    chosen = [files[at] for at in np.unique(np.linspace(0, len(files) - 1, FILES).round().astype(int))]
+    chosen = _chosen(files)
     frames, tallies, names, whole, last = [], [], {file.series for file in files if file.series}, True, None
     for index, file in enumerate(chosen):
         tallies.append(tally := Tally())
@@ -90,7 +94,42 @@ def _read(source: Source, folder: Path, guesses: dict[str, Any], assumed: list[s
         raise InputError(
             "Some of these files hold points of a curve and others do not. Name files of one kind."
         )
-    return Sample(files, pl.concat(frames), names, tallies, guesses, assumed, last.counted, last.dated, whole)
+    rows = pl.concat(frames)
+    days = _days(files, chosen, rows)
+    return Sample(
+        files, chosen, rows, names, tallies, guesses, assumed, last.counted, last.dated, whole, days
+    )
+
+
+def _chosen(files: list[RawFile]) -> list[RawFile]:
+    """Files spread over all, the largest, and those whose path differs from the first's in one place alone.
+
+    The largest show the hours where most stocks are thinly traded, and the others what each place stands for.
+    """
+    full = [at for at, file in enumerate(files) if file.size] or list(range(len(files)))
+    chosen = {full[at] for at in np.linspace(0, len(full) - 1, FILES).round().astype(int)}
+    chosen.update(full[:2], sorted(full, key=lambda at: files[at].size)[-2:])
+    first, places = files[full[0]].name.split("/"), {}
+    for at in reversed(full):
+        differ = tuple(one != other for one, other in zip_longest(first, files[at].name.split("/")))
+        places |= {differ: at} if sum(differ) == 1 else {}
+    return [files[at] for at in sorted(chosen | set(places.values()))]
+
+
+def _days(files: list[RawFile], chosen: list[RawFile], rows: pl.DataFrame) -> Array:
+    """The dates in the files' names, if those that were read hold just that day."""
+
+    def day(file: RawFile) -> int | None:
+        found = ISO_DATE.search(file.name)
+        return read_date(found[0].replace("_", "-")) if found else None
+
+    middles = rows.group_by("file").agg(
+        pl.col("time").median(), span=pl.col("time").max() - pl.col("time").min()
+    )
+    fit = all(
+        day(chosen[at]) == middle // DAY * DAY and span <= DAY for at, middle, span in middles.iter_rows()
+    )
+    return np.unique([each for each in map(day, files) if each is not None] if fit else []).astype(int)
 
 
 def _thinned(rows: Rows, kept: list[str]) -> pl.DataFrame:

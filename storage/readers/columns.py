@@ -8,21 +8,17 @@ import polars as pl
 
 from ... import InputError
 from ..files import RawFile
-from .dates import DAY_ZERO
 from .layout import cell_kind
 from .lookup import NAMES, Chooser, plain_name
+from .measures import measures_in
 from .numbers import read_numbers
-from .points import header_positions
+from .points import header_positions, position
 from .source import Source
 from .table import Table, Undecided, as_text
+from .time_columns import own_times, time_columns
 
-_CALENDAR = (
-    ("year", "yr", "yyyy"),
-    ("month", "mon", "mo", "mm"),
-    ("day", "dy", "dd"),
-    ("hour", "hr", "hh", "time"),
-)
-_CLOCK_PARTS = (("minute", "min"), ("second", "sec"))
+_HOUR = re.compile(r"(h|he|hr|hour|hour ending)[ _]?\d\d?", re.I)
+_ROW_NUMBERS = re.compile(r"unnamed\d*|no|nr|num|sno|srno|row|record|rownum|index|idx|id|x|level0|column1|")
 
 
 @dataclass(frozen=True)
@@ -35,75 +31,33 @@ class Roles:
     labels: list[str]
     positions: list[float]
     notes: list[str]
+    shifts: list[int]  # if each of `values` has times of its own, how far they are from the first in `time`
 
 
-def _time(find: Chooser, source: Source, file: RawFile) -> list[int]:
-    table = find.table
-    every = [column for column in range(min(table.width, 100)) if column not in find.taken]
-    named = find.usual(NAMES["time"])
-    ranked = list(dict.fromkeys(named + every))
+def _row_numbers(find: Chooser, time: list[int]) -> list[int]:
+    """The columns that count the rows: by their contents, and their header or their place before the time."""
+    found, numeric = [], find.free("number")
+    for column in numeric[:2] + numeric[2:][-1:]:
+        names = [plain_name(row[column]) for row in find.table.headers if row[column]]
+        numbers = np.array(find.numbers(column))
+        steps, named = np.diff(numbers), any(map(_ROW_NUMBERS.fullmatch, names))
+        counts = len(steps) >= (2 if named else 9) and set(steps) in ({1}, {-1})
+        saved = "".join(names).startswith("unnamed") and len(steps) and not (numbers % 1).any()
+        if saved or (counts and (named or column < min(time, default=0))):
+            found.append(column)
+    return found if find.table.headers and len(found) < len(numeric) else []
 
-    def within(column: int, low: float, high: float) -> bool:
-        numbers = sorted(find.numbers(column))
-        return find.kind(column) == "number" and bool(numbers) and low <= numbers[len(numbers) // 2] < high
 
-    numeric = named if table.headers else every
-    epochs = [column for column in numeric if within(column, 1e8, 1e19)]
-    stamps = [column for column in ranked if find.kind(column) == "stamp"]
-    dates = [
-        each for each in ranked if find.kind(each) == "date" or (each in numeric and within(each, 19e6, 21e6))
-    ]
-    dates += [column for column in find.usual(("date",), "number") if column not in dates + epochs]
-    clocks = [column for column in ranked if find.kind(column) == "clock"]
-    if dates:
-        clocks += [each for each in stamps if all(re.match(DAY_ZERO, cell) for cell in table.cells(each))]
-        stamps = [each for each in stamps if each not in clocks]
-    clocks += [column for column in find.usual(NAMES["clock"], "number") if column not in dates[:1]]
-    if not table.headers and dates and not clocks and (after := dates[0] + 1) < table.width - 1:
-        repeats = len(set(table.cells(dates[0]))) < len(table.sample)
-        clocks = [after] * (repeats and all(cell.isdecimal() for cell in table.cells(after)))
-    finer = [found[0] for names in _CLOCK_PARTS if (found := find.usual(names, "number"))]
-    if clocks and find.kind(clocks[0]) == "number" and within(clocks[0], 0, 25):
-        clocks = clocks[:1] + finer
-    else:
-        clocks = clocks[:1]
-    if not table.headers and file.date and every and find.kind(every[0]) == "number":
-        return every[:1]
-    if (
-        dates
-        and clocks
-        and not (stamps and stamps[0] in named)
-        and not (epochs and within(epochs[0], 1e9, 1e19))
-    ):
-        return dates[:1] + clocks
-    if whole := (epochs if table.headers else []) + stamps:
-        if whole[0] not in named and len(stamps) > 1:
-            find.notes.append(
-                f"Of several columns of times, {table.title(whole[0])} was read (time under [source])."
-            )
-        return whole[:1]
-    if dates or epochs:
-        return [min(dates + epochs, key=ranked.index)]
-    parts = []
-    for names in _CALENDAR + _CLOCK_PARTS:
-        if not (
-            found := find.usual(names) or (len(parts) == 1 and find.usual(("quarter", "doy", "dayofyear")))
-        ):
-            break
-        parts.append(found[0])
-    if found := parts or (clocks if file.date else []) or (named + find.usual(NAMES["count"], "number"))[:1]:
-        return found
-    if file.date or source.columns == "times":
-        return []
-    dated = table.headers and all(cell_kind(name) in ("date", "stamp") for name in table.headers[-1][-2:])
-    if dated:
-        return []
-    first = [column for column in every if find.kind(column) in ("number", "clock")][:1]
-    raise Undecided(
-        f"{table.place}: none of {find.listing(every)} is clearly the time. Set time under [source].",
-        {"time": find.key(first[0])} if first else None,
-        f"{find.listing(first)} is the time.",
-    )
+def _repeats(table: Table, time: list[int]) -> bool:
+    """Whether rows share their times."""
+    return len({tuple(row[part] for part in time) for row in table.sample}) < 0.9 * len(table.sample)
+
+
+def _is_label(find: Chooser, column: int, time: list[int]) -> bool:
+    """Whether it may name series as its header says. A stock named SYM has prices instead."""
+    if find.kind(column) != "number" or len(set(find.table.cells(column))) == 1:
+        return True
+    return _repeats(find.table, time) or all(map(float.is_integer, find.numbers(column)))
 
 
 def _close_of_bars(find: Chooser, numbers: list[int]) -> list[int]:
@@ -112,6 +66,17 @@ def _close_of_bars(find: Chooser, numbers: list[int]) -> list[int]:
     rows = list(zip(*four, strict=False)) if len(four) == 4 else []
     fits = all(low <= min(first, last) and max(first, last) <= high for first, high, low, last in rows)
     return numbers[3:4] if fits and len({row for row in rows if row[1] > row[2]}) > 1 else []
+
+
+def _headed_as(table: Table, columns: list[int], wide: str) -> list[int]:
+    """The columns whose headers are "times" or "points", if all are but for an id, a total or so."""
+
+    def fits(name: str) -> bool:
+        timed = wide == "times" and cell_kind(name) in ("clock", "date", "stamp")
+        return timed or position(name, bool(_HOUR.fullmatch(name))) is not None
+
+    some = [each for each in columns if fits(table.name(each))]
+    return some if len(some) >= 12 and len(columns) - len(some) <= 3 else []
 
 
 def _values(find: Chooser, source: Source, nameless: bool) -> tuple[list[int], str | None]:
@@ -123,7 +88,10 @@ def _values(find: Chooser, source: Source, nameless: bool) -> tuple[list[int], s
         found = [each for each in find.matches(source.value, "value") if each not in find.taken]
         found = found or find.matches(source.value, "value")
     elif wide:
-        return find.free("number", "empty"), wide
+        every = find.free("number", "empty")
+        return every if wide == "series" or source.positions else _headed_as(
+            table, every, wide
+        ) or every, wide
     else:
         names = NAMES["value"] + ("c",) * (len(find.usual(("o", "h", "l"))) == 3)
         found = find.usual(names, "number")
@@ -131,7 +99,10 @@ def _values(find: Chooser, source: Source, nameless: bool) -> tuple[list[int], s
         if not found and all(quotes):
             find.notes.append("The value is the middle of bid and ask.")
             return quotes[0] + quotes[1], None
-        if found := found or find.usual(names):
+        if not found and (found := find.usual(NAMES["close"], "number")):
+            names = NAMES["close"]
+        spoilt = [each for each in find.usual(names) if table.cells(each)[0] != table.name(each)]
+        if found := found or spoilt:
             row = next(row for row in table.headers if plain_name(row[found[0]]) in names)
             found = [column for column in found if row[column] == row[found[0]]]
     if len(found) > 1 and (wide or (nameless and len(table.headers) > 1)):
@@ -140,10 +111,13 @@ def _values(find: Chooser, source: Source, nameless: bool) -> tuple[list[int], s
         return [find.single(found, "value")], wide
     numbers, every = find.free("number"), find.free("number", "empty")
     if len(every) > 1 and table.headers:
-        if all(cell_kind(table.name(column)) in ("clock", "date", "stamp") for column in every):
-            return every, "times"
+        some = _headed_as(table, every, "times") or every
+        if all(cell_kind(table.name(column)) in ("clock", "date", "stamp") for column in some):
+            return some, "times"
         if source.point is None and header_positions(table.headers, every, False):
             return every, "points"
+        if source.point is None and (some := _headed_as(table, every, "points")):
+            return some, "points"
     if table.headers:
         numbers = [each for each in every if plain_name(table.name(each)) not in NAMES["aside"]] or every
     if not table.headers and (close := _close_of_bars(find, numbers)):
@@ -185,7 +159,8 @@ def _unnamed_series(find: Chooser, time: list[int], values: list[int], wide: str
     texts = [each for each in find.free("text") if plain_name(table.name(each)) not in NAMES["aside"]]
     # Text to the left of a wide table's numbers labels its rows; elsewhere the rows must show that it does.
     found = [each for each in texts[:3] if not time or (wide and each < values[0])]
-    codes = find.usual(("id", "code", "instrumentid", "site", "siteid", "gvkey"), "number")
+    codes = find.usual(NAMES["code"], "number")
+    codes += [each for each in find.free("number") if wide and each < values[0]]
     found = found or [
         each for each in texts[:3] + codes if time and _names_series(table, each, time, values[0])
     ]
@@ -213,9 +188,12 @@ def choose_roles(find: Chooser, source: Source, file: RawFile) -> Roles:
     table = find.table
     series = find.take(find.given(source.series, "series")) if source.series is not None else []
     points = find.take(find.given(source.point, "point")) if source.point is not None else []
-    time = find.take(_time(find, source, file) if source.time is None else find.given(source.time, "time"))
+    time = find.take(time_columns(find, source, file))
     nameless = not (series or file.series or source.name) and source.columns != "series"
-    if nameless and (series := find.take(find.usual(NAMES["series"], "text", "number", "empty")[:1])):
+    usual = (
+        each for each in find.usual(NAMES["series"], "text", "number", "empty") if _is_label(find, each, time)
+    )
+    if nameless and (series := find.take(list(usual)[:1])):
         series += find.take(find.usual(("symsuffix",))[:1])
     elif not series and source.columns != "series":
         for column in find.usual(NAMES["series"], "text")[:1]:
@@ -226,8 +204,15 @@ def choose_roles(find: Chooser, source: Source, file: RawFile) -> Roles:
                 )
     if not points and source.columns != "points":
         usual = find.usual(("point",) if source._stepped else NAMES["point"], "number", "text", "clock")
+        usual = [each for each in usual if source.columns != "series" or _repeats(table, time)]
         points = find.take([each for each in usual if find.key(each) != source.value][:1])
-    values, wide = _values(find, source, nameless and not series)
+    counters = find.take(_row_numbers(find, time)) if source.value is None else []
+    measures = measures_in(table) if source.columns == "series" and isinstance(source.value, str) else {}
+    named = measures.get(plain_name(str(source.value)), {}) if len(measures) > 1 else {}
+    if named and source.value not in table.headers[0]:
+        values, wide = list(named), "series"
+    else:
+        named, (values, wide) = {}, _values(find, source, nameless and not series)
     if not find.take(values):
         raise InputError(
             f"{table.place} has no column of numbers beside its times. Check columns under [source]."
@@ -236,11 +221,26 @@ def choose_roles(find: Chooser, source: Source, file: RawFile) -> Roles:
         series = find.take(_unnamed_series(find, time, values, wide))
     if wide and source.value is None and (texts := find.free("text")):
         find.notes.append(f"Left out, as holding text: {find.listing(texts)}.")
+    if wide in ("times", "points") and source.value is None and (rest := find.free("number")):
+        find.notes.append(f"Left out, as their headers are no {wide}: {find.listing(rest)}.")
+    if wide and counters:
+        find.notes.append(f"Left out, as numbering the rows: {find.listing(counters)}.")
     if not time and not file.date and wide != "times":
         raise InputError(f"{table.place} has no column of times. Set time under [source].")
     labels = [table.name(column) or str(column) for column in values] if wide else []
-    if wide == "series":
-        rows = ([row[column] for column in values] for row in reversed(table.headers))
+    if wide == "times" and len(labels) > 2 and re.fullmatch(r"00?:00(:00)?", labels[-1]):
+        labels[-1] = "24:00"  # the day's last column ends it
+    shifts = own_times(find, time, values) if wide == "series" else []
+    if shifts:
+        time = [part + shift for shift in dict.fromkeys(shifts) for part in time]
+        find.notes = [note for note in find.notes if not note.startswith("Of several columns of times")]
+        find.notes.append("Each series is read by the times to its left.")
+    if named:
+        labels = list(named.values())
+    elif wide == "series":
+        # The row that names the time names the series too. Those below it may give their units.
+        naming = [row for row in table.headers if time and plain_name(row[time[0]]) in NAMES["time"]]
+        rows = ([row[column] for column in values] for row in naming[:1] + table.headers[::-1])
         labels = next((row for row in rows if all(row) and len(set(row)) == len(row)), labels)
         if len(set(labels)) < len(labels):
             find.single(
@@ -255,4 +255,6 @@ def choose_roles(find: Chooser, source: Source, file: RawFile) -> Roles:
         and (in_turn or cell_kind(labels[0]) == "clock")
     ):
         wide, positions = "times", []  # hours, days or months
-    return Roles(time, values, series, points[0] if points else None, wide, labels, positions, find.notes)
+    return Roles(
+        time, values, series, points[0] if points else None, wide, labels, positions, find.notes, shifts
+    )

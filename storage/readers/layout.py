@@ -3,12 +3,14 @@
 import re
 from collections import Counter
 from functools import lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 from .dates import time_kind
 from .numbers import MISSING, is_number
 
 TIME_WORDS = re.compile(r"(date|time|stamp|day|month|year|period|hour|quarter|week|[\W_])+", re.I)
+_NAMES_TIME = re.compile(rf"{TIME_WORDS.pattern}|\w*(date|time)\w*", re.I)
 _DATA = re.compile(r"[-+−($€£¥₹ .,]*\d|\w+[-., ]+\d\d?[-, ]+\d{4}")  # begins as a number or a time does
 _PLAIN_NUMBER = re.compile(r"[-+]?\d*\.?\d+")
 _PLAIN_STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ](?!00:00)\d\d:\d\d[\d:.Z+-]*")
@@ -71,6 +73,7 @@ def find_layout(rows: list[list[str]], header: int | bool | None, wide: bool) ->
         above = _header_rows(rows[:start], width)
         if above and start < len(rows):  # whatever lies between the header and the data is counted as rows
             start = 1 + next(index for index, row in enumerate(rows) if row is above[-1])
+            above = _merged(rows[: start - 1], above[0]) + above if len(above) == 1 else above
         elif not above and start < len(rows) and (wide or header or _counts_up(rows[start])):
             start, above = start + 1, [rows[start]]
     if above and all(len(row) == width - 1 for row in above) and _has_row_names(body):
@@ -79,6 +82,14 @@ def find_layout(rows: list[list[str]], header: int | bool | None, wide: bool) ->
         [width, *(max((i + 1 for i, cell in enumerate(row) if cell), default=0) for row in above[-1:])]
     )
     return Layout([fitted(row, width) for row in above], start, width)
+
+
+def _merged(before: list[list[str]], header: list[str]) -> list[list[str]]:
+    """The row above a header that repeats itself, if it names each repeat once, as merged cells do."""
+    groups = Counter(filter(None, header)).most_common(1)[0][1]
+    if not before or groups < 2 or _filled(row := fitted(before[-1], len(header))) != groups:
+        return []
+    return [list(accumulate(row, lambda last, cell: cell or last))]
 
 
 def _has_row_names(body: list[list[str]]) -> bool:
@@ -119,9 +130,9 @@ def _first_row(rows: list[list[str]], body: list[list[str]], width: int) -> int:
 
     start = next((index for index, row in enumerate(rows) if is_data(row)), len(rows))
     # Faulty rows at the top of the data are not headers: they must be counted.
-    while start and len(row := rows[start - 1]) > key and not TIME_WORDS.fullmatch(row[key]):
+    while start and len(row := rows[start - 1]) > key and not _NAMES_TIME.fullmatch(row[key]):
         named = any(len(each) > key and each[key] for each in _header_rows(rows[: start - 1], width))
-        timelike = row[key][:1].isdigit() and cell_kind(row[key]) != "number"
+        timelike = row[key][:1].isdigit() and len(row[key]) > 3 and cell_kind(row[key]) != "number"
         if named + timelike + has_numbers(row) < 2:
             break
         start -= 1

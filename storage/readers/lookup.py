@@ -15,6 +15,15 @@ _USUAL = {
     "timeperiod tradedate ts",
     "value": "close closeprice closelast 4close last lastprice price tradeprice pxlast mid midprice value "
     "obsvalue adjclose",
+    "close": "closingprice closing prc closepx lasttradedprice ltp settle settlementprice "
+    "schlusskurs clôture cloture dernier cierre último ultimo chiusura fechamento zamknięcie zamkniecie "
+    "kapanış закрытие 收盘 收盘价 收盤 收盤價 最新价 成交价 終値 종가",
+    "volume": "volume vol 5volume totalvolume volumetraded tradedvolume size qty quantity tradesize lastsize "
+    "shares tickvol tickvolume volumen volumi wolumen stück объем объём 成交量 出来高 거래량",
+    "bar": "open high low o h l c openprice highprice lowprice openingprice bid ask bidprice askprice vwap",
+    "code": "id code instrumentid site siteid gvkey",
+    "zone": "timezone tz zone tzname utcoffset gmtoffset offset",
+    "period": "settlementperiod tradingperiod tradinginterval period periodid sp halfhour ptu isp",
     "series": "series symbol ticker symroot sym instrument ric tickersymbol seriesid security secid "
     "permno isin pair asset stock contract station stationid sensor sensorid",
     "point": "point age maturity tenor",

@@ -15,7 +15,8 @@ Cell = StrictBool | str | float
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 ClockFormat = Literal["HHMM", "HHMMSS", "HHMMSSmmm", "hours-0-23", "hours-1-24"]
-FORMATS = (*UNITS, "excel", "year", "count", *get_args(ClockFormat))
+COUNTS = tuple(f"count-{minutes}min" for minutes in (5, 10, 15, 30, 60))
+FORMATS = (*UNITS, "excel", "year", "count", *get_args(ClockFormat), *COUNTS)
 
 
 def _known_format(name: str | None) -> str | None:

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ... import InputError
 from .dates import (
     CLOCK,
     DAY,
@@ -103,11 +104,15 @@ def _any_form(text: pl.Series, dayfirst: Callable[[], bool], note: Callable[[str
     date, clock, zone = text.to_frame().select(cell.str.extract_groups(STAMP)).to_series().struct.unnest()
     order = bool(date.str.contains(NUMERIC_DATE).any()) and dayfirst()
     time = ints(by_value(date, lambda each: read_date(each, order), pl.Int64))
-    time = added(time, from_clocks(clock.fill_null("0")))
+    return zoned(added(time, from_clocks(clock.fill_null("0"))), zone, note, {})
+
+
+def zoned(time: Ints, zone: pl.Series, note: Callable[[str], None], known: dict[str, int]) -> Stamps:
+    """Wall times, moved to UTC in place where they have a zone. `known` has offsets of abbreviations."""
     universal = np.zeros(len(time), bool)
     for name in zone.drop_nulls().unique().to_list():
         rows = (zone == name).fill_null(False).to_numpy()
-        if (offset := read_offset(name)) is not None:
+        if (offset := known.get(name, read_offset(name))) is not None:
             time[rows], universal[rows] = added(time[rows], np.array(-offset)), True
         elif "/" in name and name in available_timezones():
             time[rows], universal[rows] = localize(time[rows], name), True
@@ -140,8 +145,12 @@ def from_text(text: pl.Series, dayfirst: Callable[[], bool], note: Callable[[str
 
 
 def from_pattern(text: pl.Series, pattern: str) -> Stamps:
-    pattern = pattern.replace(".%f", "%.f").replace("%z", "%#z")
-    return from_typed(text.str.strip_chars().str.to_datetime(pattern, time_unit="us", strict=False))
+    known = pattern.replace(".%f", "%.f").replace("%z", "%#z")
+    try:
+        return from_typed(text.str.strip_chars().str.to_datetime(known, time_unit="us", strict=False))
+    except pl.exceptions.PolarsError as error:
+        why = str(error).partition("\n")[0]
+        raise InputError(f'format = "{pattern}" cannot be used ({why}). Mend it under [source].') from None
 
 
 def split_numbers(column: pl.Series) -> tuple[Ints, Any]:

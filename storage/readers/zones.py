@@ -1,14 +1,15 @@
 """Time zones: their offsets, the days on which their clocks change, and the zone that stamps point to."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cache
+from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import polars as pl
 
-from .dates import DAY, SECOND, read_offset
-from .stamps import Ints, ints
+from .dates import DAY, NAT, SECOND, read_offset
+from .stamps import Ints, added, ints, localize
 
 # A zone for each usual offset and rule of summer time, the likeliest first.
 _CLOCKS = (
@@ -48,6 +49,10 @@ def day_lengths(dates: Ints, zone: str) -> Ints:
     return midnights(dates + DAY, zone) - midnights(dates, zone)
 
 
+def _ahead(clock: datetime) -> int:
+    return int((clock.utcoffset() or timedelta()).total_seconds()) * SECOND
+
+
 def zone_of(marks: list[tuple[int, str]]) -> str | None:
     """A zone that would mark these UTC times so: by an offset, an abbreviation or its name.
 
@@ -62,10 +67,46 @@ def zone_of(marks: list[tuple[int, str]]) -> str | None:
 
     def fits(zone: str) -> bool:
         clocks = ((datetime.fromtimestamp(time // SECOND, ZoneInfo(zone)), mark) for time, mark in marks)
-        return all(
-            mark == clock.tzname() or read_offset(mark) == clock.utcoffset().total_seconds() * SECOND  # pyright: ignore
-            for clock, mark in clocks
-        )
+        return all(mark == clock.tzname() or read_offset(mark) == _ahead(clock) for clock, mark in clocks)
 
     usual = CLOCKS + FIXED if any(map(str.isalpha, distinct)) else FIXED + CLOCKS
     return next(filter(fits, usual), None) or next(filter(fits, sorted(zone_names())), None)
+
+
+def abbreviations(zone: str) -> dict[str, int]:
+    """The offsets that the zone's own marks stand for, such as CST in Chicago."""
+    clocks = (datetime(2020, month, 1, tzinfo=ZoneInfo(zone)) for month in (1, 7))
+    return {str(clock.tzname()): _ahead(clock) for clock in clocks}
+
+
+def to_utc(wall: Ints, zone: str, ends: bool) -> tuple[Ints, Any, Any]:
+    """The times in UTC, and the masks of those that a change of the clock skips, and that it repeats."""
+    moved = localize(wall.ravel(), zone, "null").reshape(wall.shape)
+    if zone == "UTC" or moved.min() != NAT:
+        return moved, np.False_, np.False_
+    moved, odd = moved.copy(), (moved == NAT) & (wall != NAT)
+    moved[odd] = localize(wall[odd], zone)
+    repeated = odd & (moved != NAT)
+    if ends:  # a bar may end at the very moment of the change
+        moved[odd & ~repeated] = added(localize(wall[odd & ~repeated] - 1, zone), np.array(1))
+    return moved, odd & (moved == NAT), repeated
+
+
+def by_passes(wall: Ints, moved: Ints, series: Ints, zone: str, ends: bool) -> Ints:
+    """`moved`, with the rows of a repeated hour in its second pass from where their stamps go back."""
+    known = np.flatnonzero(wall != NAT)
+    rows = pl.DataFrame({"row": known, "wall": wall[known], "series": series[known]})
+    rows = rows.reverse() if wall[known[0]] > wall[known[-1]] else rows
+
+    def repeated(shift: int) -> pl.DataFrame:
+        times = rows["wall"].to_numpy() - shift
+        early, late = (added(localize(times, zone, each), np.array(shift)) for each in ("earliest", "latest"))
+        return rows.with_columns(early=early, late=late).filter(pl.col("early") != pl.col("late"))
+
+    # The bar that ends as the clocks go back may bear the time before the change, or the time after it.
+    found = max(map(repeated, range(1 + ends)), key=len)
+    step, group = pl.col("wall").diff(), ("series", pl.col("wall") // DAY)
+    back = ((step < 0) | ((step == 0) & (pl.len() == 2))).fill_null(False).cum_max().over(*group)
+    moved = moved.copy()
+    moved[found["row"].to_numpy()] = found.select(pl.when(back).then("late").otherwise("early")).to_series()
+    return moved

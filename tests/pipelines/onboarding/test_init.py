@@ -33,7 +33,7 @@ def test_a_folder_goes_through_init_and_run_to_a_model():
     assert tomllib.loads(Path("panel.toml").read_text())["source"]["files"] == "raw/{series}.csv"
     summary = call_json("run")
     assert [summary["ingest"]["panel"][key] for key in ("periods", "series", "points")] == [20, 4, 13]
-    assert summary["fit"]["models"]["factors"]["method"] == "functional-factors"
+    assert summary["fit"]["models"]["factors"]["method"] == "principal-factors"
 
 
 @pytest.mark.parametrize(
