@@ -1,6 +1,7 @@
 """The `curvepanel` command. Commands import the heavy libraries only once they run."""
 
 import atexit
+import gc
 import io
 import os
 import signal
@@ -57,6 +58,7 @@ def _cause(error: Exception) -> str:
 
 def script() -> int:
     """The installed command. Stopped by Ctrl-C or SIGTERM, it cleans up but waits for no running task."""
+    gc.set_threshold(200_000)  # imports make many objects and little garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not end the command in an ASCII locale
         sys.stdout.reconfigure(errors="backslashreplace")

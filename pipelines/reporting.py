@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from .. import InputError
+from ..storage.store.fields import field_view
 from ..storage.store.lineage import FOLDERS
 from ..storage.urls import redact
 from .report.charts import to_figure
@@ -87,6 +88,7 @@ def _contents(store: Store | str | Path) -> Contents:
     if not isinstance(store, Store | str | Path):
         raise InputError(f"Expected a store or its path, and got {type(store).__name__}. Pass `open(path)`.")
     snapshot = (store if isinstance(store, Store) else open_store(store))._at
+    snapshot = field_view(snapshot)
     if not snapshot.attrs("observations"):
         raise InputError(f"{redact(snapshot.location)} has no observations yet. Run `curvepanel ingest`.")
     return Contents(snapshot)

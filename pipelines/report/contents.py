@@ -1,8 +1,9 @@
 """Which charts a store, a model, a forecast or a backtest has."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import islice
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,8 @@ from ... import InputError
 from ...ops.curves.transforms import TRANSFORMS
 from ...ops.types import Array
 from ...storage.store.arrays import read_dataset
-from ...storage.store.lineage import FOLDERS
+from ...storage.store.fields import views
+from ...storage.store.lineage import FOLDERS, model_view
 from ...storage.store.repository import Snapshot
 from ...storage.store.schema import OBSERVATIONS
 from ..config.words import label
@@ -68,6 +70,14 @@ class Contents:
         return read_dataset(self.snapshot, path) if self.snapshot.attrs(path) else None
 
     def data_charts(self) -> Iterator[Chart]:
+        """The first field's, and for each other field its first three."""
+        fields = views(self.snapshot)
+        for index, (name, view) in enumerate(fields.items()):
+            for chart in islice(Contents(view)._field_charts(), 3 if index else None):
+                title = f"{chart.title} ({name})" if len(fields) > 1 else chart.title
+                yield replace(chart, name=f"{name}-{chart.name}" if index else chart.name, title=title)
+
+    def _field_charts(self) -> Iterator[Chart]:
         values, curves, fits = values_per_period(self.snapshot), self.group("curves"), []
         if curves is not None:
             series = curves["series"].values.astype(object)
@@ -85,11 +95,12 @@ class Contents:
         dataset = self.group(f"{folder}/{name}")
         if dataset is None:
             return []
+        field = Contents(model_view(self.snapshot, name))
         if folder == "forecasts":
-            return list(forecast_charts(dataset, self.wording, partial(self._past, dataset)))
+            return list(forecast_charts(dataset, field.wording, partial(field._past, dataset)))
         if folder == "backtests":
             return list(backtest_charts(dataset))
-        return _model_charts(dataset, self.wording)
+        return _model_charts(dataset, field.wording)
 
     def _past(self, forecast: xr.Dataset, series: str) -> tuple[Array, Array] | None:
         """A series' observations up to a forecast's origin, in its units and at its points."""

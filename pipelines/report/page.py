@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 
 from ... import __version__
+from ...storage.store.fields import view_of, views
 from ...storage.store.lineage import FOLDERS, Record, results_in
 from ...storage.urls import redact
 from ..config.words import counted, listed, printable
@@ -19,7 +20,7 @@ from .contents import Contents
 from .forecast_figures import backtest_tables
 from .provenance import files_table, outdated, steps
 from .style import heading
-from .summary import SECTIONS, describe_store, evidence_tables, shared_remarks
+from .summary import SECTIONS, describe_store, evidence_tables, fitted_to, shared_remarks
 from .tables import Table
 
 WARNING = "Warning: "
@@ -36,10 +37,10 @@ def render(contents: Contents) -> str:
     ]
     data += [
         WARNING + each
-        for each in records["observations"]["summary"].get("checks", ())
-        if WARNING + each not in data
+        for view in views(snapshot).values()
+        for each in records[view.path("observations")]["summary"].get("checks", ())
     ]
-    stale = [group for group in outdated(snapshot, records) if group != "operators"]
+    stale = [group for group in outdated(view_of(snapshot, ""), records) if not group.endswith("operators")]
     models = [_model(contents, name, records) for name in contents.names]
     return _template().render(
         title=re.split(r"[/\\]", redact(snapshot.location).rstrip("/\\"))[-1],
@@ -77,7 +78,7 @@ def _picture(chart: Chart) -> str:
 
 
 def _sentences(lines: Iterable[str]) -> dict[str, list[str]]:
-    lines = [line.strip() for line in lines]
+    lines = list(dict.fromkeys(line.strip() for line in lines))
     return {
         "notes": [line for line in lines if not line.startswith(WARNING)],
         "warnings": [line.removeprefix(WARNING) for line in lines if line.startswith(WARNING)],
@@ -107,8 +108,7 @@ def _model(contents: Contents, name: str, records: dict[str, Record]) -> dict[st
         part |= {"title": heading(folder[:-1]), "conclusion": dataset.attrs.get("conclusion", "")}
         part |= {"charts": contents.charts(folder, name), "tables": [], "evidence": []}
         if folder == "models":
-            fitted = records[f"models/{name}"]["summary"]
-            shape = f"{counted(fitted['periods'], 'period')} by {fitted['series']:,} series"
+            shape = fitted_to(records[f"models/{name}"]["summary"])
             method = dataset.attrs["method"]
             part["evidence"] = [_evidence(each) for each in evidence_tables(dataset)]
         elif folder == "backtests":

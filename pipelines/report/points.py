@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ...ops.curves.transforms import TRANSFORMS
 from ...ops.types import Array
+from ...storage.store.fields import ONLY, field_of
 from ...storage.store.lineage import read_record
 from ...storage.store.repository import Snapshot
 from ..calendar.periods import locate
@@ -70,7 +71,8 @@ class Wording:
 
 def wording_of(snapshot: Snapshot, time: Array, lengths: Array) -> Wording:
     parameters = read_record(snapshot, "observations")["parameters"]
-    names = {key: parameters["source"].get(key) for key in ("value", "point")}
+    names = {key: parameters.get("source", {}).get(key) for key in ("value", "point")}
+    names["value"] = names["value"] if (name := field_of(snapshot).name) == ONLY else name
     usual = np.flatnonzero(lengths == np.bincount(lengths).argmax())[-1]
     value, point = (short(name, 24) if isinstance(name, str) else key for key, name in names.items())
     transform = read_record(snapshot, "curves").get("parameters", {}).get("transform", "none")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...storage.store.fields import ONLY, views
 from ...storage.store.lineage import read_record
 from ...storage.store.repository import Snapshot
 from ...storage.urls import redact
@@ -20,16 +21,27 @@ EVIDENCE_ROWS = 12
 def describe_store(snapshot: Snapshot) -> Summary:
     """What a store holds, in the form of a run's summary."""
     described: Summary = {"store": redact(snapshot.location), "snapshot": snapshot.id}
-    observations, curves = (read_record(snapshot, group) for group in ("observations", "curves"))
-    if observations:
-        panel = observations["summary"]["panel"]
-        described["ingest"] = {"panel": panel, "read": panel}
-    if curves:
-        described["smooth"] = {key: curves["summary"][key] for key in ("basis", "size", "settings", "curves")}
+    fields = views(snapshot)
+    for stage, describe in (("ingest", _stored_observations), ("smooth", _stored_curves)):
+        if found := {name: each for name, view in fields.items() if (each := describe(view))}:
+            described[stage] = next(iter(found.values())) | (
+                {} if list(fields) == [ONLY] else {"fields": found}
+            )
     models = {
         name: read_record(snapshot, f"models/{name}")["summary"] for name in snapshot.children("models")
     }
     return described | ({"fit": {"models": models}} if models else {}) | describe_forecasts(snapshot)
+
+
+def _stored_observations(view: Snapshot) -> Summary:
+    if not (found := read_record(view, "observations").get("summary")):
+        return {}
+    return {"panel": found["panel"]} | ({"of": found["of"]} if "of" in found else {"read": found["panel"]})
+
+
+def _stored_curves(view: Snapshot) -> Summary:
+    found = read_record(view, "curves").get("summary")
+    return {key: found[key] for key in ("basis", "size", "settings", "curves")} if found else {}
 
 
 def summary_lines(summary: Summary) -> Iterator[str]:
@@ -66,17 +78,35 @@ def _gathered(lines: Callable[[Summary], Iterator[str]], stage: Summary) -> Iter
         yield from (f"  Warning: {line}" for line in remarks["warnings"])
 
 
+def _by_field(lines: Callable[[Summary], Iterator[str]], fields: dict[str, Summary]) -> Iterator[str]:
+    """The lines that all the fields share, once; the others under each field's name."""
+    found = {name: list(lines(each)) for name, each in fields.items()}
+    for name, own in found.items():
+        for line in own:
+            if not all(line in other for other in found.values()):
+                yield f"{name}: {line.strip()}"
+            elif name == next(iter(found)):
+                yield line
+
+
 def _ingest_lines(summary: Summary) -> Iterator[str]:
+    fields = summary.get("fields", {ONLY: summary})
+    yield from _by_field(_observed_lines, {name: each for name, each in fields.items() if "of" not in each})
+    yield from (f"{name}: Derived from {each['of']}." for name, each in fields.items() if "of" in each)
+    if summary.get("waiting"):
+        yield f"Left for the next run, as still being written: {listed(summary['waiting'])}."
+    if summary.get("matched") == 0:
+        yield "Warning: no file matches files under [source]. The store keeps what it had."
+    yield from (f"Warning: {finding}" for finding in summary.get("checks", ()))
+
+
+def _observed_lines(summary: Summary) -> Iterator[str]:
     panel = summary["panel"]
     if read := summary.get("read"):
         yield f"Read {counted(read['rows'], 'row')} from {counted(read['files'], 'file')}."
         yield from (f"Set aside {counted(count, 'row')}: {why}." for why, count in read["set_aside"].items())
         yield from (f"  {example}" for example in read["examples"])
         yield from read["notes"]
-    if summary.get("waiting"):
-        yield f"Left for the next run, as still being written: {listed(summary['waiting'])}."
-    if summary.get("matched") == 0:
-        yield "Warning: no file matches files under [source]. The store keeps what it had."
     yield (
         f"{counted(panel['periods'], 'period')} ({panel['first']} to {panel['last']}) by {panel['series']:,} "
         f"series by {counted(panel['points'], 'point')}."
@@ -90,10 +120,15 @@ def _ingest_lines(summary: Summary) -> Iterator[str]:
     if panel["conflicts"]:
         conflicts = counted(panel["conflicts"], "conflict")
         yield f"Settled {conflicts} between rows of one stamp (ties under [source])."
-    yield from (f"Warning: {finding}" for finding in summary.get("checks", ()))
+    if panel.get("zeros"):
+        yield f"Took {counted(panel['zeros'], 'step')} with no row as no volume."
 
 
 def _smooth_lines(summary: Summary) -> Iterator[str]:
+    return _by_field(_curve_lines, summary.get("fields", {ONLY: summary}))
+
+
+def _curve_lines(summary: Summary) -> Iterator[str]:
     curves, settings = dict(summary["curves"]), summary["settings"]
     basis = f"{summary['size']} {summary['basis']} functions, penalty {settings['penalty']}"
     basis = basis if summary["size"] > 1 else "one value each"
@@ -104,10 +139,14 @@ def _smooth_lines(summary: Summary) -> Iterator[str]:
         yield f"Smoothed the {summary['blocks']:,} of {summary['all_blocks']:,} blocks that changed."
 
 
+def fitted_to(model: Summary) -> str:
+    shape = f"{counted(model['periods'], 'period')} by {model['series']:,} series"
+    return f"{model['field']}, {shape}" if "field" in model else shape
+
+
 def _fit_lines(summary: Summary) -> Iterator[str]:
     for name, model in summary["models"].items():
-        shape = f"{counted(model['periods'], 'period')} by {model['series']:,} series"
-        yield f"{name}: {model['method']} on {shape}"
+        yield f"{name}: {model['method']} on {fitted_to(model)}"
         yield from (f"  {line}" for line in (model["conclusion"], *model["notes"]))
         yield from (f"  Warning: {line}" for line in model["warnings"])
     if summary.get("patched_periods"):

@@ -136,20 +136,3 @@ def test_a_real_exchange_has_a_market_and_sectors_and_shuffled_has_none(nasdaq):
     values, rng = cp.open(nasdaq).curves().coefficients.values, np.random.default_rng(0)
     shuffled = np.stack([rng.permutation(each) for each in values.swapaxes(0, 1)], axis=1)
     assert int(cp.principal_factors(xr.DataArray(shuffled, dims=("time", "series", "basis")))["rank"]) == 0
-
-
-@pytest.fixture
-def nasdaq(data, tmp_path):
-    source = {
-        "files": str(data / "prices/nasdaq_5min/*.gz"),
-        "time": ["<DATE>", "<TIME>"],
-        "series": "<TICKER>",
-    }
-    config = {
-        "store": str(tmp_path / "panel.store"),
-        "source": source | {"value": "<CLOSE>", "timezone": "Europe/Warsaw"},
-        "curves": {"period": "XNYS", "step": "5min"},
-        "smooth": {"transform": "cumulative-return", "fill": "previous"},
-        "models": {"factors": {"method": "principal-factors"}},
-    }
-    return cp.run(config)["store"]
