@@ -105,7 +105,7 @@ class _Task:
     def small(self, job: Job) -> Small | None:
         if self.patience and not job.share and not any(each.source.spikes for each in self.wanted):
             with suppress(InputError, FileNotFoundError):  # it is met again, and told, when read alone
-                return small_text(job.file, self.batch_bytes // 2)
+                return small_text(job.file, self.source, self.batch_bytes // 2)
         return None
 
     def _located(self, batch: list[Rows], name: str) -> Iterator[tuple[int, Rows, Located]]:

@@ -4,6 +4,7 @@ Both are shortcuts for text with a row on each line, under one line of headers o
 from one file, and whatever does not fit it is left to be read in the usual way.
 """
 
+import codecs
 import itertools
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -19,6 +20,7 @@ from ... import InputError
 from ..files import RawFile
 from ..web import is_web
 from .containers import members
+from .delimited import Dialect, _regular
 from .numbers import decimal_mark
 from .offsets import needs_mending
 from .opening import open_tables
@@ -47,10 +49,17 @@ class Small(NamedTuple):
 def _header(start: bytes) -> bytes:
     """The first line, unless it holds a year or a longer number, as a row of data does."""
     line = start[: start.find(b"\n") + 1]
-    return b"" if re.search(rb"\d{4}", line) else line
+    return b"" if re.search(rb"\d{4}", line) and not line.startswith(codecs.BOM_UTF8) else line
 
 
-def small_text(file: RawFile, most: int) -> Small | None:
+def _is_plain(data: bytes, source: Source) -> bool:
+    """Whether it is UTF-8 as it stands."""
+    return data.isascii() or (
+        source.encoding in (None, "utf-8") and "\ufffd" not in data.decode(errors="replace")
+    )
+
+
+def small_text(file: RawFile, source: Source, most: int) -> Small | None:
     """None unless the file is plain text of `most` bytes at most, once unpacked, and has rows."""
     if file.is_folder or is_web(file.url) or not 0 < file.size <= most:
         return None
@@ -63,7 +72,7 @@ def small_text(file: RawFile, most: int) -> Small | None:
         data = stream.read(most + 1)
     header, end = _header(data[:LINE]), len(data) - len(data[-64:]) + len(data[-64:].rstrip(b"\r\n"))
     first = data[len(header) : len(header) + LINE].partition(b"\n")[0]
-    if len(data) > most or end <= len(header) or b"\0" in first or not data[len(header) :].isascii():
+    if len(data) > most or end <= len(header) or b"\0" in first or not _is_plain(data, source):
         return None
     body = memoryview(data)[len(header) : end]
     rows = 1 + int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n")))
@@ -71,17 +80,13 @@ def small_text(file: RawFile, most: int) -> Small | None:
 
 
 def _parsed(
-    model: Table, source: Source, header: bytes, data: bytes, columns: Sequence[int], numbers: Collection[int]
+    model: Table, header: bytes, data: bytes, columns: Sequence[int], numbers: Collection[int]
 ) -> Batch:
-    """A buffer that begins with the header, if it is laid out as the model and each line is a row."""
-    buffer = RawFile(model.place, "buffer", 0, "", 0.0, data=data)
-    for table in open_tables(buffer, source, len(data)):
-        alike = (table.headers, table.separator, table.width) == (model.headers, model.separator, model.width)
-        batches = list(table.batches(columns, numbers)) if alike else []
-        if len(batches) == 1 and not table.notes and table.separator:
-            first = 1 + bool(header)
-            if isinstance(lines := batches[0].lines, range) and lines.start == first:
-                return batches[0]
+    """A buffer of lines that are each a row, laid out as the model's under that header."""
+    fits = model.separator and len(model.headers) == bool(header)
+    dialect = Dialect(model.separator, model.width, skip=0, loose=False, open_ended=False, spans=())
+    if fits and (batch := _regular(data, 1, dialect, columns, numbers)):
+        return batch
     raise Irregular
 
 
@@ -95,12 +100,12 @@ class Together(NamedTuple):
 def read_together(files: Sequence[Small], wanted: Sequence[Wanted], zone: str) -> Together:
     """The rows of files of one form. Raises an InputError if they must be read one by one."""
     model, source = max(files, key=lambda each: each.rows), wanted[0].source
-    data = b"\n".join([files[0].header + files[0].body, *(each.body for each in files[1:]), b""])
+    data = b"\n".join([*(each.body for each in files), b""])
     counts, tallies, found = np.array([each.rows for each in files]), [Tally() for _ in wanted], []
     for table in open_tables(model.file, source, len(data)):
         if table.separator != "," and not (source.decimal or decimal_mark(itertools.chain(*table.sample))):
             raise Irregular  # each file must show for itself what 1.004 means
-        parse = partial(_parsed, table, source, model.header, data)
+        parse = partial(_parsed, table, model.header, data)
         found += table_rows(
             table,
             model.file,
@@ -175,9 +180,9 @@ def _text_part(
         while at < end:
             stop = min(end, _line_after(stream, at + batch_bytes))
             stream.seek(at)
-            if (data := header + stream.read(stop - at)).count(b'"') % 2:
+            if not _is_plain(data := stream.read(stop - at), source):
                 raise Irregular
-            yield _parsed(model, source, header, data, columns, numbers)
+            yield _parsed(model, header, data, columns, numbers)
             at = stop
 
 
