@@ -37,6 +37,7 @@ def write_tiles(
     fresh: bool,
     plan: Callable[[Array], Sequence[Tile]],
     task: Callable[[bytes, Snapshot, Tile], Callable[[], Merged]],
+    decimals: bool = False,
 ) -> Observed:
     """Rewrite the tiles that `plan` gives for the stored digests. Unless `fresh`, the others stay."""
     shape = (len(axes.time), axes.blocks[1], len(TALLIES))
@@ -44,7 +45,7 @@ def write_tiles(
     tally = np.zeros(shape, np.int64) if fresh else read_fitted(view, TALLY, shape)
     if fresh and view.path("observations") in transaction.root:
         del transaction.root[view.path("observations")]
-    lay_out(transaction, view.path(OBSERVATIONS), axes.shape, (*axes.chunks, axes.shape[2]), fresh=fresh)
+    lay_out(transaction, view.path(OBSERVATIONS), axes.shape, (*axes.chunks, axes.shape[2]), fresh=fresh, decimals=decimals)
     tiles, ticket = plan(digests), transaction.fork()
     staged = Snapshot(view.location, transaction.stage().id, view.prefix)
     results = current_engine().map("merging", [task(ticket, staged, tile) for tile in tiles])

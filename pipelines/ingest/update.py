@@ -176,7 +176,7 @@ class Update:
             )
             return partial(merge_tile, ticket, staged, tile, merging, engine.task_bytes)
 
-        observed = write_tiles(transaction, self.view, axes, fresh, plan, task)
+        observed = write_tiles(transaction, self.view, axes, fresh, plan, task, holding.measure.unit != "shares")
         read = add_tallies(self.received.read)
         if holding.rows and not self.old and not holding.measure.rows:
             key = f" (rows under {holding.measure.table})" if holding.measure.kind else ""

@@ -13,22 +13,22 @@ from xarray.backends import ZarrStore
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from .repository import Snapshot
-from .schema import OBSERVATIONS, VARIABLES, split_group
+from .schema import VARIABLES, split_group
 from .writer import Transaction
 
 CHUNK_BYTES = 4 * 2**20
 
 
-def _codecs(variable: str = "") -> list[Any]:
-    if variable == OBSERVATIONS:  # decimals repeat as whole numbers, and shuffling their bytes hides that
+def _codecs(decimals: bool = False) -> list[Any]:
+    if decimals:  # such values recur, and shuffling their bytes would hide that
         return [BloscCodec(cname="zstd", clevel=1, shuffle="noshuffle", blocksize=2**18), Crc32cCodec()]
     return [BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()]
 
 
 def lay_out(
-    transaction: Transaction, path: str, shape: tuple[int, ...], chunks: tuple[int, ...], *, fresh: bool
+    transaction: Transaction, path: str, shape: tuple[int, ...], chunks: tuple[int, ...], *, fresh: bool, decimals: bool = False
 ) -> zarr.Array:
-    """Create a variable of the schema empty, or resize the one that is there."""
+    """Create a variable of the schema empty, or resize it. `decimals`: its values are such as prices."""
     store, variable = transaction.session.store, split_group(path)[1]
     if not fresh:
         array = zarr.open_array(store, path=path, mode="r+", zarr_format=3)
@@ -45,7 +45,7 @@ def lay_out(
         dtype=dtype,
         fill_value=fill,
         dimension_names=dims,
-        compressors=_codecs(variable),
+        compressors=_codecs(decimals),
         overwrite=True,
     )
 

@@ -14,10 +14,12 @@ _HEADER = struct.Struct("<qBI")  # the number taken off, the bytes of each that 
 
 def pack(column: Column) -> bytes:
     """Integers less their least, in the narrowest type that holds them. A constant takes only the header."""
-    low = int(column.min())
-    width = np.min_scalar_type(int(column.max()) - low).itemsize if (column != low).any() else 0
-    data = blosc.compress((column - low).astype(f"<u{width}"), b"zstd", 1, blosc.SHUFFLE) if width else b""
-    return _HEADER.pack(low, width, len(data)) + data
+    low, high = int(column.min()), int(column.max())
+    if low == high:
+        return _HEADER.pack(low, 0, 0)
+    narrow = np.empty(len(column), np.min_scalar_type(high - low).newbyteorder("<"))
+    data = blosc.compress(np.subtract(column, low, narrow, casting="unsafe"), b"lz4", 5, blosc.SHUFFLE)
+    return _HEADER.pack(low, narrow.itemsize, len(data)) + data
 
 
 def unpack(data: bytes, start: int, rows: int) -> tuple[Column, int]:
@@ -26,9 +28,8 @@ def unpack(data: bytes, start: int, rows: int) -> tuple[Column, int]:
     start += _HEADER.size
     if not width:
         return np.full(rows, low), start
-    column = np.frombuffer(blosc.decompress(data[start : start + length]), f"<u{width}").astype(np.int64)
-    column += low
-    return column, start + length
+    narrow = np.frombuffer(blosc.decompress(data[start : start + length]), f"<u{width}")
+    return np.add(narrow, low, dtype=np.int64, casting="unsafe"), start + length
 
 
 def steps(column: Column) -> Column:
@@ -47,10 +48,11 @@ def as_decimals(values: Column) -> tuple[float, Column, Column]:
 
     Most values were written with a few decimals, and differ by nothing.
     """
-    sample = values[:: len(values) // 32 + 1, None].clip(-(2**53), 2**53)
-    fits = (np.rint(sample * SCALES) / SCALES == sample).sum(axis=0)
-    scale = float(SCALES[np.argmax(fits >= 0.9 * len(sample))])
-    whole = np.rint(values.clip(-(2**53) / scale, 2**53 / scale) * scale).astype(np.int64)
+    sample = values[:: len(values) // 32 + 1, None]
+    with np.errstate(all="ignore"):  # a value that overflows only differs by more
+        fits = (np.rint(sample * SCALES) / SCALES == sample).sum(axis=0)
+        scale = float(SCALES[np.argmax(fits >= 0.9 * len(sample))])
+        whole = np.rint(values * scale).astype(np.int64)
     return scale, whole, values.view(np.int64) - (whole / scale).view(np.int64)
 
 

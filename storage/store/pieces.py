@@ -107,9 +107,10 @@ def _tight(rows: Placed) -> Placed:
 
 def used_labels(labels: NDArray[Any], index: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """The labels that occur, and the index renumbered to them."""
-    used = np.zeros(len(labels), bool)
-    used[index] = True
-    return labels[used], (np.cumsum(used) - 1)[index]
+    low, high = int(index.min()), int(index.max())
+    used, index = np.zeros(high + 1 - low, bool), np.subtract(index, low, dtype=np.int64)
+    used[index if high > low else 0] = True
+    return labels[low : high + 1][used], index if used.all() else (np.cumsum(used) - 1)[index]
 
 
 def _encode(piece: Placed) -> bytes:
