@@ -126,6 +126,10 @@ def holding_of(name: str, measure: Measure, folder: Path, view: Snapshot, rebuil
     ):
         tables = " or ".join(dict.fromkeys(["[source]", measure.table]))
         holding.cause = f"{tables} has changed, so every file must be read again, but {{}} cannot be found."
+        if baked:
+            holding.cause += (
+                " Once this store has taken a delivery under its old adjust, that can change freely."
+            )
         return holding
     holding.old, holding.files, holding.rows = old, read_table(view, "files"), rows
     periods, names = revisions(view, measure.grid, holding.files)

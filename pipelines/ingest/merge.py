@@ -79,7 +79,7 @@ def write_tile(
 def tile_values(
     staged: Snapshot, tile: Tile, points: int, merging: Merging, task_bytes: int, clues: Clues
 ) -> tuple[Array, Array]:
-    """A tile's values, and each curve's tallies, with the duplicates, conflicts and zeros filled in."""
+    """A tile's values, and each curve's tallies, with all but the first three filled in."""
     axes = tile.axes
     values = np.full((*axes.shape[:2], points), np.nan)
     counts = np.zeros((*values.shape[:2], len(TALLIES)), np.int64)
@@ -94,7 +94,8 @@ def tile_values(
             values, np.where(axes.periods == period, axes.lengths.clip(0, seen), axes.lengths)
         )
     if merging.how.bars or merging.how.rows == "totals":
-        np.putmask(values, values < 0, np.nan)
+        if (unknown := values < 0).any():
+            values[unknown], counts[..., TALLIES.index("unknown")] = np.nan, unknown.sum(axis=2)
     return values, counts
 
 

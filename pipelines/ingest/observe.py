@@ -25,6 +25,7 @@ class Observed(NamedTuple):
     digests: Array
     tally: Array  # (time, tally)
     merged: list[tuple[Tile, Merged]]
+    fresh: bool  # whether the field was laid out anew
 
     def content(self, axes: Axes) -> str:
         return fingerprint(self.digests, axes.periods, axes.lengths, axes.series, axes.positions)
@@ -45,7 +46,14 @@ def write_tiles(
     tally = np.zeros(shape, np.int64) if fresh else read_fitted(view, TALLY, shape)
     if fresh and view.path("observations") in transaction.root:
         del transaction.root[view.path("observations")]
-    lay_out(transaction, view.path(OBSERVATIONS), axes.shape, (*axes.chunks, axes.shape[2]), fresh=fresh, decimals=decimals)
+    lay_out(
+        transaction,
+        view.path(OBSERVATIONS),
+        axes.shape,
+        (*axes.chunks, axes.shape[2]),
+        fresh=fresh,
+        decimals=decimals,
+    )
     tiles, ticket = plan(digests), transaction.fork()
     staged = Snapshot(view.location, transaction.stage().id, view.prefix)
     results = current_engine().map("merging", [task(ticket, staged, tile) for tile in tiles])
@@ -57,7 +65,7 @@ def write_tiles(
         tally[rows, left : left + width] = result.tally
     write_whole(transaction, view.path(DIGESTS), digests)
     write_whole(transaction, view.path(TALLY), tally)
-    return Observed(digests, tally.sum(axis=1), list(zip(tiles, results, strict=True)))
+    return Observed(digests, tally.sum(axis=1), list(zip(tiles, results, strict=True)), fresh)
 
 
 def write_labels(

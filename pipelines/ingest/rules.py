@@ -11,12 +11,12 @@ import polars as pl
 
 from ...ops.types import Array
 from ...storage.readers.adjustments import read_adjustments, read_symbols
-from ...storage.readers.source import Source
 from ...storage.readers.stamps import localize
 from ...storage.store.ledger import FACTORS, read_table
 from ...storage.store.pieces import FIRST, LAST, NAMES, Placed, read_pieces, used_labels
 from ...storage.store.repository import Snapshot
 from ..calendar.periods import locate
+from ..config.fields import Measure
 from ..config.grid import DAY, Grid
 
 
@@ -81,16 +81,16 @@ def factors_for(unit: str | None, adjustments: pl.DataFrame) -> pl.DataFrame:
     return adjustments.select("name", "date", factor=unit).filter(pl.col("factor") != 1).sort(pl.all())
 
 
-def given_rules(source: Source, folder: Path, unit: str | None, applied: pl.DataFrame) -> Rules:
+def given_rules(measure: Measure, folder: Path, applied: pl.DataFrame) -> Rules:
     """A split is of the series that its name stood for on its date."""
-    names = Rules(read_symbols(source, folder), applied, applied)
-    listed = read_adjustments(source, folder)
+    names = Rules(read_symbols(measure.source, folder), applied, applied)
+    listed = read_adjustments(measure.source, folder)
     dated = listed["name", "date"].iter_rows()
     series = [
         names.series_of(name, np.array([date]))[0] if name in names.ranges else name for name, date in dated
     ]
     listed = listed.with_columns(name=pl.Series(series, dtype=pl.String)).unique()
-    return Rules(names.symbols, factors_for(unit, listed), applied)
+    return Rules(names.symbols, factors_for(measure.unit, listed), applied)
 
 
 def with_series(pieces: pl.DataFrame, view: Snapshot, rules: Rules) -> pl.DataFrame:

@@ -53,9 +53,8 @@ def ingest(writer: Writer, config: Config, *, rebuild: bool = False) -> Summary:
     }
     findings, made = [], [each.old["made"] for each in holdings if each.old]
     if made:
-        findings = passed_over(
-            config.source.patterns, config.folder, files, datetime.fromisoformat(max(made)).timestamp()
-        )
+        since = datetime.fromisoformat(max(made)).timestamp()
+        findings = passed_over(config.source.patterns, config.folder, files, since)
     if fields != stored_fields(before) or any(each.is_due for each in holdings):
         changed, more = _update(writer, config, fields, holdings, {file.name for file in files}, busy)
         summaries, busy = summaries | changed, sorted({*busy, *more})
@@ -121,10 +120,7 @@ def _update(
     for each, got in zip(holdings, received, strict=True):
         if (waiting := [*busy, *got.busy]) and (each.revised or not got.files["blob"].sum()):
             raise InputError(f"{listed(waiting)}: still being written. Run again when that is done.")
-    updates = [
-        Update(*pair, replace(staged, prefix=pair[0].view.prefix))
-        for pair in zip(holdings, received, strict=True)
-    ]
+    updates = [Update(each, got, staged) for each, got in zip(holdings, received, strict=True)]
     same = {each.prefix for each in fields if not each.idle} == {
         each.prefix for each in views(before).values()
     }

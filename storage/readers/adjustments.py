@@ -1,6 +1,7 @@
 """The two small files beside the data: splits and dividends, and dated symbols."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,8 @@ def _cells(table: Table, columns: Sequence[list[int]]) -> tuple[Batch, list[pl.S
 
 
 def _dates(text: pl.Series, place: str, dayfirst: bool | None) -> Ints:
+    if not len(text):
+        return np.zeros(0, np.int64)
     time = from_text(
         text, lambda: day_first([text], place) if dayfirst is None else dayfirst, Tally().note
     ).time
@@ -63,6 +66,14 @@ def _amounts(text: pl.Series) -> Ints:
     new, old = text.str.replace(r"\s*(-?for-?|/)\s*", ":").str.splitn(":", 2).struct.unnest()
     decimal = decimal_mark(new.to_list()) or "."
     return read_numbers(new, decimal)[0] / read_numbers(old.fill_null("1"), decimal)[0]
+
+
+def _has_titles(file: RawFile) -> bool:
+    """Whether the header must be sought. If it is, rows above a faulty one can pass for titles."""
+    with suppress(InputError):
+        if any(Chooser(table).usual((*NAMES["series"], *_SPLITS)) for table in _tables(file, 1)):
+            return False
+    return any(_tables(file, True))
 
 
 def _adjustments(table: Table, dayfirst: bool | None) -> pl.DataFrame:
@@ -94,7 +105,8 @@ def _adjustments(table: Table, dayfirst: bool | None) -> pl.DataFrame:
 
 def read_adjustments(source: Source, folder: Path) -> pl.DataFrame:
     """For each name and date, what earlier values are multiplied by: as a `price`, and as `shares`."""
-    tables = _tables(side_file(source, "adjust", folder), True) if source.adjust else ()
+    file = side_file(source, "adjust", folder) if source.adjust else None
+    tables = _tables(file, True if _has_titles(file) else 1) if file else ()
     empty = pl.DataFrame(schema={"name": pl.String, "date": pl.Int64, "price": float, "shares": float})
     return pl.concat([empty, *(_adjustments(table, source.dayfirst) for table in tables)]).unique()
 

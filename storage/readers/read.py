@@ -25,6 +25,7 @@ from .lookup import Chooser, plain_name
 from .opening import open_tables
 from .points import position
 from .rows import UNKNOWN, Rows, Tally, index_names
+from .sifting import sift
 from .source import Source
 from .stamps import NAT
 from .table import Batch, Table, as_text, by_value
@@ -212,7 +213,7 @@ def _rows(batch: Batch, field: _Field, rows: Rows, skipped: Any, passed: NDArray
         "point": np.isnan(0.0 if point is None else point),
     }
     wanted: Any = np.True_ if passed is None else np.repeat(passed, faults.cells)
-    keep = _sift(batch, faults, rows.time, skipped, value, unreadable, lacking, wanted)
+    keep = sift(batch, faults, rows.time, skipped, value, unreadable, lacking, wanted)
     faults.tally.count("with a price of 0", (keep & zero).sum())
     keep &= ~zero
     return replace(rows.take(keep), kept=keep)
@@ -246,47 +247,6 @@ def _describe(find: Chooser, roles: Roles, tally: Tally, file: RawFile) -> None:
             and len({row[column] for row in find.table.headers[:1] for column in roles.values}) == 1
         ):
             tally.found["value"] = find.table.headers[0][roles.values[0]]
-
-
-def _sift(
-    batch: Batch,
-    faults: Faults,
-    time: NDArray[Any],
-    skipped: NDArray[Any],
-    value: NDArray[Any],
-    unreadable: NDArray[Any],
-    lacking: dict[str, Any],
-    wanted: NDArray[Any],
-) -> NDArray[Any]:
-    """The mask of the rows that count. Every other row is tallied under one reason."""
-    roles, tally, cells = faults.roles, faults.tally, faults.cells
-    keep, valued = (time != NAT) | skipped, np.isfinite(value)
-    timed: Any = keep.reshape(-1, cells).any(axis=1)
-    last_good = int(batch.lines[int(np.flatnonzero(timed)[-1])]) if timed.any() else 0
-    faults.timeless(batch, np.flatnonzero(~timed), valued.reshape(-1, cells)[~timed].any(axis=1), last_good)
-
-    def text(columns: list[int], row: int, column: int) -> str:
-        chosen = [columns[column]] if len(columns) == cells else columns
-        return " ".join(as_text(batch.frame[str(each)][row : row + 1])[0] or "" for each in chosen).strip()
-
-    def take(mask: Any) -> NDArray[Any]:
-        at = np.flatnonzero(keep & mask)
-        keep[at] = False
-        return at
-
-    if cells > 1:  # a header that makes no date with this row, such as day 31 in April
-        undated = np.repeat(timed, cells) & ~keep
-        tally.count("with no value", (undated & ~valued).sum())
-        faults.cells_at(
-            batch, np.flatnonzero(undated & valued), "time", lambda _, column: roles.labels[column]
-        )
-    tally.count("left out by keep or drop", len(take(~wanted)))
-    tally.count("in an hour that a clock change skips", len(take(skipped)))
-    faults.cells_at(batch, take(unreadable), "number", partial(text, roles.values))
-    tally.count("with no value", len(take(~valued)))
-    faults.cells_at(batch, take(lacking["series"]), "series", lambda *_: "")
-    faults.cells_at(batch, take(lacking["point"]), "point", lambda row, _: text([roles.point or 0], row, 0))
-    return keep
 
 
 def _series(frame: pl.DataFrame, roles: Roles, name: str) -> tuple[list[str], NDArray[Any]]:

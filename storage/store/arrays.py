@@ -26,7 +26,13 @@ def _codecs(decimals: bool = False) -> list[Any]:
 
 
 def lay_out(
-    transaction: Transaction, path: str, shape: tuple[int, ...], chunks: tuple[int, ...], *, fresh: bool, decimals: bool = False
+    transaction: Transaction,
+    path: str,
+    shape: tuple[int, ...],
+    chunks: tuple[int, ...],
+    *,
+    fresh: bool,
+    decimals: bool = False,
 ) -> zarr.Array:
     """Create a variable of the schema empty, or resize it. `decimals`: its values are such as prices."""
     store, variable = transaction.session.store, split_group(path)[1]

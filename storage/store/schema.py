@@ -20,7 +20,7 @@ TALLY = "ledger/tally"
 QUALITY = ("curves/count", "curves/error", "curves/penalty", STATUS)
 
 # What TALLY counts for each period and block of series. Format 1 has the first five: only append.
-TALLIES = ("curves", "values", "stale", "duplicates", "conflicts", "zeros")
+TALLIES = ("curves", "values", "stale", "duplicates", "conflicts", "zeros", "unknown")
 OWN_GROUPS = ("observations", "curves", "operators", "digests", "ledger")  # each field has these
 
 VARIABLES = {

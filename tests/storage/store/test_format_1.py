@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from desk import Desk
+from desk import Desk, contents
 from support import call_json
 
 HERE = Path(__file__).parents[1]
@@ -49,3 +49,17 @@ def test_it_takes_a_new_day_without_its_old_files(desk):
     desk.deliver_days([40], MADE["NAMES"]).run()
     desk.assert_complete()
     assert call_json("reproduce", desk.store, "functional", "--at", "first")["reproduced"]
+    assert call_json("reproduce", desk.store, "observations")["reproduced"]
+    assert call_json("verify", desk.store)["intact"]
+
+
+def test_it_is_not_written_until_something_changes_and_takes_a_derived_field_without_its_files(desk):
+    before = contents(desk.store)
+    assert not call_json("ingest", desk.config)["changed"]
+    assert {path: each for path, each in contents(desk.store).items() if path.name != "writer.lock"} == before
+    prices = desk.open().observations().values
+    fields = {"fields.price": {}, "fields.swing": {"of": "price", "kind": "volatility"}}
+    desk.configure(source={"value": None}, **fields)
+    assert not call_json("ingest", desk.config)["ingest"]["fields"]["price"]["changed"]
+    np.testing.assert_array_equal(desk.open().observations("swing")[..., 1:], np.abs(np.diff(np.log(prices))))
+    assert desk.open().curves("price").sizes["time"] == 40
