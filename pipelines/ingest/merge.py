@@ -93,9 +93,8 @@ def tile_values(
         counts[..., ZEROS] = fill_zeros(
             values, np.where(axes.periods == period, axes.lengths.clip(0, seen), axes.lengths)
         )
-    if merging.how.bars or merging.how.rows == "totals":
-        if (unknown := values < 0).any():
-            values[unknown], counts[..., TALLIES.index("unknown")] = np.nan, unknown.sum(axis=2)
+    if merging.how.rows in ("bars", "totals") and (unknown := values < 0).any():
+        values[unknown], counts[..., TALLIES.index("unknown")] = np.nan, unknown.sum(axis=2)
     return values, counts
 
 

@@ -17,10 +17,11 @@ from ...storage.store.schema import OWN_GROUPS
 from ...storage.store.writer import Transaction, Writer
 from ...storage.urls import redact
 from ..config.file import Config
+from ..config.grid import Grid
 from ..config.words import counted, listed
 from .arrivals import find_arrivals, unread
 from .audit import passed_over
-from .axes import Labels, make_axes
+from .axes import Axes, Labels, make_axes
 from .checks import enforce, lateness
 from .derive import derive
 from .holding import Holding, holding_of, match_fields, require_files, volume_rows
@@ -34,12 +35,10 @@ def holdings_of(config: Config, before: Snapshot, rebuild: bool) -> tuple[list[S
     """Every field with its place in the store, and what it holds of those that are read from the files."""
     measures = config.measures
     fields = match_fields(before if before.attrs("") and not rebuild else None, measures)
-    read = (each for each in fields if not each.idle and measures[each.name].of is None)
+    places = {each.name: replace(before, prefix=each.prefix) for each in fields}
+    read = {name: each for name, each in measures.items() if each.of is None}
     return fields, [
-        holding_of(
-            each.name, measures[each.name], config.folder, replace(before, prefix=each.prefix), rebuild
-        )
-        for each in read
+        holding_of(name, each, config.folder, places[name], rebuild) for name, each in read.items()
     ]
 
 
@@ -82,9 +81,8 @@ def _find_arrivals(
 ) -> list[str]:
     """Give each field the files that it lacks. Returns the names of those still being written."""
     lacking = [{file.name for file in unread(files, each.files)} for each in holdings]
-    arrivals, busy = find_arrivals(
-        [file for file in files if any(file.name in own for own in lacking)], config.source.settle
-    )
+    fresh = [file for file in files if any(file.name in own for own in lacking)]
+    arrivals, busy = find_arrivals(fresh, config.source.settle)
     current = {view.prefix: view for view in views(before).values()} if before else {}
     for each, own in zip(holdings, lacking, strict=True):
         each.arrivals = [arrival for arrival in arrivals if arrival.file.name in own]
@@ -121,31 +119,28 @@ def _update(
         if (waiting := [*busy, *got.busy]) and (each.revised or not got.files["blob"].sum()):
             raise InputError(f"{listed(waiting)}: still being written. Run again when that is done.")
     updates = [Update(each, got, staged) for each, got in zip(holdings, received, strict=True)]
-    same = {each.prefix for each in fields if not each.idle} == {
-        each.prefix for each in views(before).values()
-    }
-    grown = [each.grown() if same else None for each in updates]
-    own = [
-        labels if all(grown) and labels else each.every_label()
-        for each, labels in zip(updates, grown, strict=True)
-    ]
-    axes = make_axes(
-        reduce(Labels.joined, own), config.grid, next((each.was for each in updates if each.was), None)
-    )
+    current = {view.prefix for view in views(before).values()}
+    axes, own = _axes(updates, config.grid, current == {each.prefix for each in fields if not each.idle})
     records: dict[str, Record] = {
         each.holding.name: each.merge(transaction, axes, labels, config.checks)
         for each, labels in zip(updates, own, strict=True)
         if each.holding.is_due or not (each.was and axes.equals(each.was))
     }
     hashes = {name: digest for each in received for name, digest in each.read["name", "sha256"].iter_rows()}
-    record = next(iter(records.values()), None) or make_record(
-        "ingest", {}, before, [], fingerprint(fields), {}
-    )
+    record = [*records.values(), make_record("ingest", {}, before, [], fingerprint(fields), {})][0]
     which = f" for {', '.join(records)}" if config.fields and records else ""
     transaction.commit(f"Read {counted(len(hashes), 'file')}{which}", record | {"files": hashes})
-    return {name: each["summary"] for name, each in records.items()}, [
-        name for each in received for name in each.busy
-    ]
+    summaries = {name: each["summary"] for name, each in records.items()}
+    return summaries, [name for each in received for name in each.busy]
+
+
+def _axes(updates: list[Update], grid: Grid, same_fields: bool) -> tuple[Axes, list[Labels]]:
+    """Those that all the fields share, and each one's labels. They only grow, or else are found anew."""
+    own = list(filter(None, (each.grown() for each in updates if same_fields)))
+    if len(own) < len(updates):
+        own = [each.every_label() for each in updates]
+    was = next(filter(None, (each.was for each in updates)), None)
+    return make_axes(reduce(Labels.joined, own), grid, was), own
 
 
 def _gathered(summaries: dict[str, Summary]) -> list[str]:
