@@ -7,10 +7,11 @@ from typing import Any, Self
 
 import psutil
 
-from .memory import LEAST_TASK_BYTES, PROCESS_BYTES, Budget, release_memory
+from .memory import LEAST_TASK_BYTES, MB, PROCESS_BYTES, Budget, release_memory
 
 NEAR = 0.9  # of the budget; the rest is for what samples miss
 SAMPLE_SECONDS = 0.02
+UNTRIED_BYTES = 150 * MB  # for a task of a step until one has ended: some need this much for any block
 
 
 class Meter:
@@ -52,7 +53,7 @@ class Throttle:
     """
 
     def __init__(self, meter: Meter | None) -> None:
-        self.meter, self.running = meter, 0
+        self.meter, self.running, self.tried = meter, 0, False
         self.resting, self.each = (meter.used(), meter.task_bytes()) if meter else (0, 0)
         self.changed, self.ended = threading.Condition(), threading.Event()
 
@@ -74,16 +75,17 @@ class Throttle:
         """How many of the `waiting` tasks start now."""
         count = waiting
         if self.meter:
+            each = self.each if self.tried else max(self.each, UNTRIED_BYTES)
             # Those that run may not have reached their peak, and then the measure is too low.
-            in_all = min(self.meter.budget.lanes, (self.meter.limit - self.resting) // self.each)
+            in_all = min(self.meter.budget.lanes, (self.meter.limit - self.resting) // each)
             count = min(waiting, in_all - self.running)
-            count = min(count, self.meter.free(max(1, count) * self.each) // self.each)
+            count = min(count, self.meter.free(max(1, count) * each) // each)
             count = max(count, 0 if self.running else 1)
         self.running += count
         return count
 
     def end(self) -> None:
-        self.running -= 1
+        self.running, self.tried = self.running - 1, True
 
     @contextmanager
     def turn(self) -> Iterator[None]:

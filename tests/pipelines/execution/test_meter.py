@@ -37,7 +37,7 @@ def engine(request):
 
 def test_tasks_run_side_by_side_only_while_there_is_room(engine):
     assert any(overlaps(engine, 0.1)[1:])
-    assert not any(overlaps(engine, 0.7)[1:])  # the first two start by the plan
+    assert not any(overlaps(engine, 0.7)[1:])  # two may start before any is measured
 
 
 def test_blocks_shrink_while_the_client_holds_much():
