@@ -3,6 +3,7 @@
 import argparse
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -59,8 +60,11 @@ def finds(method: Callable[..., xr.Dataset], name: str, count: int) -> Right:
 
 
 def trends(count: int) -> dict[str, Right]:
-    methods = cp.stochastic_trends, cp.unit_root_factors
-    return {f"`{method.__name__}`: {count}": finds(method, "trends", count) for method in methods}
+    """The tests for stationary factors come after the count of trends, and take most of the time."""
+    return {
+        f"`stochastic_trends`: {count}": finds(cp.stochastic_trends, "trends", count),
+        f"`unit_root_factors`: {count}": finds(partial(cp.unit_root_factors, rank=0), "trends", count),
+    }
 
 
 def principal(count: int) -> dict[str, Right]:
@@ -118,13 +122,13 @@ def times_right(design: Design, right: Right, runs: int) -> int:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("words", nargs="?", default="", help="only the designs whose names hold these")
+    parser.add_argument("words", nargs="*", default=[""], help="only designs whose names hold one of these")
     parser.add_argument("--runs", type=int, default=100)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", cp.ModelWarning)
     print(f"| Design | Right answer, and how often in {arguments.runs} runs |\n|---|---|")
     for name, (design, checks) in (ROWS | NEIGHBOURS).items():
-        if arguments.words in name:
+        if any(words in name for words in arguments.words):
             with threadpool_limits(1):  # the matrices are small
                 found = [f"{what} ({times_right(design, checks[what], arguments.runs)})" for what in checks]
             print(f"| {name} | {'; '.join(found)} |", flush=True)

@@ -14,7 +14,6 @@ from .eigen import leading_vectors
 from .operators import stacked
 
 MOST_RANK = 8
-ROUNDS = 8  # of fitting and refilling
 
 
 def longest_gaps(present: Array) -> Array:
@@ -49,7 +48,8 @@ def low_rank_fill(block: Array, present: Array, terms: Array, rank: int) -> Arra
     """A new block, filled from (time, ·) terms and `rank` principal components: Stock and Watson's EM."""
     block, frame = carried(block, present), np.linalg.qr(terms)[0]
     flat, paths = stacked(block), None
-    for _ in range(ROUNDS if rank else 1):
+    rounds = 5 + 100 * int(longest_gaps(present).max()) // len(block)  # a long gap is slow to settle
+    for _ in range(rounds if rank else 1):
         left = flat - frame @ (frame.T @ flat)
         axes = leading_vectors(left, rank)[1] if paths is None else np.linalg.qr(left.T @ paths)[0]
         paths = left @ axes

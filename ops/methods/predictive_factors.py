@@ -10,13 +10,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from scipy.linalg import get_blas_funcs, get_lapack_funcs, solve_triangular
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from ..linalg.eigen import loading_signs
 from ..linalg.operators import lagged_products
 from ..stats.diagnostics import judge
-from ..stats.dynamics import fit_ar, fit_var, lagged
+from ..stats.dynamics import fit_ar, fit_var
+from ..stats.order_selection import criteria, least_periods, mse_surface
 from ..types import Array
 
 MOST_DENSE = 200  # dimensions, beyond which the leading directions are found by iteration
@@ -81,11 +82,6 @@ class Fit(NamedTuple):
     rank: Array  # (...): 0 too if no model could be tried
     order: Array  # (...): 0 where the rank is
     coefficients: Array  # (..., lag, factor, factor): zero beyond each rank and order
-
-
-def least_periods(rank: Array | int, order: Array | int) -> Array:
-    """A VAR may spend 3/4 of its periods on regressors. With more, its fit is too good to mean much."""
-    return order + np.ceil(4 * rank * order / 3)
 
 
 def estimate(values: Array, settings: Settings, width: int | None = None) -> Fit:
@@ -179,23 +175,6 @@ def select(eigenvalues: Array, directions: Array, scores: Array, norms: Array, s
     return Fit(eigenvalues, directions, scores, mse, criterion, of_mean, rank, order, coefficients)
 
 
-def criteria(mse: Array, scores: Array, norms: Array, name: str) -> tuple[Array, Array]:
-    """A criterion for each (..., rank, order), and for rank 0 over the periods that each order predicts.
-
-    The fFPE, of Aue, Norinho and Hörmann (2015), inflates the VAR's own part of the error by
-    (T + Jm) / (T − Jm), and takes no logarithm.
-    """
-    (periods, count), orders = scores.shape[-2:], np.arange(1, mse.shape[-1] + 1)
-    used = np.arange(1, count + 1)[:, None] * orders
-    later = (np.arange(periods)[:, None] >= orders) / np.maximum(1, periods - orders)
-    total = np.maximum(norms @ later, 1e-300)
-    if name == "ffpe":
-        outside = total[..., None, :] - (scores**2).cumsum(axis=-1).mT @ later
-        return outside + (mse - outside) * (periods + used) / np.maximum(1, periods - used), total
-    rate = np.log(periods) if name == "bic" else 2 * np.log(np.log(periods))
-    return np.log(mse) + used * rate / periods, np.log(total)
-
-
 def signed(fit: Fit, loadings: Array, total: Array) -> dict[str, Array]:
     """A model's variables for one fit or a batch, with signs fixed, and NaN beyond each rank and order."""
     most = int(fit.rank.max())
@@ -218,52 +197,6 @@ def signed(fit: Fit, loadings: Array, total: Array) -> dict[str, Array]:
     }
 
 
-def mse_surface(scores: Array, norms: Array, orders: int) -> Array:
-    """(..., rank, order) one-step errors of the whole curves under a VAR of the leading scores (eq. 10).
-
-    With the regressors sorted by factor, those of a lower rank come first. So one Cholesky factor for each
-    order holds the explained squares of every rank.
-    """
-    *batch, periods, count = scores.shape
-    deepest = max(order for order in range(orders + 1) if least_periods(1, order) <= periods)
-    size = np.sqrt(np.einsum("...tc,...tc->...c", scores, scores))
-    scores = scores / np.where(size > 0, size, 1)[..., None, :]
-    products, width = _padded_products(scores, deepest).reshape(*batch, -1), (deepest + 1) * count
-    mse = np.full((*batch, count, orders), np.nan)
-    for order in range(1, deepest + 1):
-        tried = int((least_periods(np.arange(1, count + 1), order) <= periods).sum())
-        by_factor = count * np.arange(1, order + 1) + np.arange(tried)[:, None]
-        index = np.concatenate([by_factor.ravel(), np.arange(tried)])  # the regressors, then the targets
-        ends = _incomplete_rows(scores, order).take(index, axis=-1)
-        sums = products.take(width * index[:, None] + index, axis=-1)
-        sums -= np.ascontiguousarray(ends.mT) @ ends
-        np.einsum("...ii->...i", sums)[...] += np.where(index < count, 1, 1e-12)  # keeps it definite
-        slopes = np.linalg.cholesky(sums)[..., -tried:, :-tried] * size[..., :tried, None]
-        squares = (slopes**2).reshape(*batch, tried, tried, order).sum(axis=-1)
-        explained = np.diagonal(squares.cumsum(axis=-1).cumsum(axis=-2), axis1=-2, axis2=-1)
-        total = norms[..., order:].sum(axis=-1, keepdims=True)
-        mse[..., :tried, order - 1] = np.maximum(total - explained, 1e-11 * total) / (periods - order)
-    return mse
-
-
-def _padded_products(scores: Array, order: int) -> Array:
-    """Sums of products of (F_t, …, F_{t-order}) over all t, with zeros before and after the sample."""
-    *batch, _, count = scores.shape
-    ahead = lagged_products(scores, range(order + 1))
-    blocks = np.concatenate([ahead[..., :0:-1, :, :].mT, ahead], axis=-3)
-    lags = np.arange(order + 1)
-    blocks = blocks[..., order + lags - lags[:, None], :, :]
-    return blocks.swapaxes(-3, -2).reshape(*batch, *[(order + 1) * count] * 2)
-
-
-def _incomplete_rows(scores: Array, order: int) -> Array:
-    """The (F_t, …, F_{t-order}) that reach into those zeros."""
-    zeros = np.zeros_like(scores[..., :order, :])
-    parts = [zeros, scores[..., :order, :]], [scores[..., -order:, :], zeros]
-    ends = [np.concatenate([*each, zeros[..., :1, :]], axis=-2) for each in parts]
-    return np.concatenate([lagged(each, order + 1) for each in ends], axis=-2)
-
-
 def _autocovariances(values: Array, settings: Settings) -> Array:
     return lagged_products(values, settings.lags_used) / values.shape[-2]
 
@@ -280,6 +213,7 @@ def _iterated(multiply: Callable[[Array], Array], size: int, settings: Settings)
     """By Lanczos. One run resolves ten digits of eigenvalues; the next goes on without the pairs found."""
     values, vectors, found = np.zeros(settings.ranks), np.zeros((size, settings.ranks)), 0
     start = np.random.default_rng(0).normal(size=size)
+    solvers: Any = scipy.sparse.linalg  # loaded on first use
 
     def deflated(vector: Array, unit: float = 1) -> Array:
         image = multiply(vector - vectors @ (vector @ vectors))
@@ -289,9 +223,9 @@ def _iterated(multiply: Callable[[Array], Array], size: int, settings: Settings)
         unit = float(np.abs(deflated(start)).max())  # ARPACK's tolerance has an absolute floor
         if unit <= values[0] * NEGLIGIBLE**settings.power:
             break
-        operator = LinearOperator((size, size), partial(deflated, unit=unit), dtype=float)  # pyright: ignore
+        operator = solvers.LinearOperator((size, size), partial(deflated, unit=unit), dtype=float)
         count = settings.ranks - found
-        more, axes = eigsh(operator, count, which="LA", v0=start, ncv=2 * count + 32, tol=1e-9)  # pyright: ignore
+        more, axes = solvers.eigsh(operator, count, which="LA", v0=start, ncv=2 * count + 32, tol=1e-9)
         good = np.flatnonzero(more > 1e-10 * more[-1])[::-1]
         if not len(good):
             break

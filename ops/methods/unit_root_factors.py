@@ -12,6 +12,7 @@ import numpy as np
 from ..linalg.completion import MOST_RANK, completed
 from ..linalg.eigen import leading_axes, signs
 from ..linalg.operators import lagged_products
+from ..stats.cross_correlations import largest_correlation_tests
 from ..stats.diagnostics import LEADING, count_standing_out
 from ..stats.panel_criteria import bai, bai_ng
 from ..stats.ranks import eigenvalue_ratios, ratio_rank
@@ -19,7 +20,7 @@ from ..stats.white_noise import autocorrelations, ljung_box, ljung_box_tests, ts
 from ..types import Array
 
 TrendRule = Literal["signed", "bai"]
-RankRule = Literal["ljung-box", "tsay", "ratio", "bai-ng"]
+RankRule = Literal["ljung-box", "tsay", "chang-yao-zhou", "ratio", "bai-ng"]
 SMALL = 10  # dimensions below which the paper's forms for a fixed p apply
 TESTED_SHARE = 0.75  # of the periods: how many components are tested when there are no fewer than periods
 MOST_PROMINENT = 10
@@ -83,7 +84,7 @@ class UnitRootFit(NamedTuple):
     statistic: Array  # of the white-noise tests, for ranks 0, 1, …
     critical_value: Array
     p_value: Array
-    white_p_value: Array  # of T(m) on all the stationary components, where white-noise tests are the rule
+    white_p_value: Array  # of one test of all the stationary components, where white-noise tests are the rule
     criterion: Array  # ratios for ranks 1, 2, …, or Bai and Ng's for ranks 0, 1, …
     loadings: Array  # (d, r₂): A₂U₁
     factors: Array  # (time, r₂): (values − mean) @ weights
@@ -244,9 +245,12 @@ def _select_rank(
         statistics = np.take_along_axis(statistics, order, axis=1)
     if isinstance(rule, int):
         return vectors, found | {"rank": np.full(count, min(rule, width))}
-    # M₂ seeks out autocorrelation, so Ljung-Box p-values are too small to judge the components as a whole.
-    whole = tsay_tests(tested.mT @ rows, lags, settings.alpha, None if rule == "tsay" else 1)
-    tests = whole if rule == "tsay" else ljung_box_tests(statistics, lags, settings.alpha)
+    if rule == "ljung-box":  # M₂ seeks out autocorrelation, so these cannot judge the components as a whole
+        tests = ljung_box_tests(statistics, lags, settings.alpha)
+        whole = tsay_tests(tested.mT @ rows, lags, settings.alpha, 1)
+    else:
+        sequence = tsay_tests if rule == "tsay" else largest_correlation_tests
+        tests = whole = sequence(tested.mT @ rows, lags, settings.alpha)
     rejected = tests.statistic >= tests.critical_value
     rank = (rejected * np.arange(1, rejected.shape[1] + 1)).max(axis=1)
     return vectors, found | tests._asdict() | {"rank": rank, "white_p_value": whole.p_value[:, 0]}

@@ -45,11 +45,11 @@ def most_trends(scores: Array, detrended: bool) -> int:
     """How many random walks there can be among (time, component) residuals, going by their speeds.
 
     The fastest combination of k walks has a speed below 10 + 11k in about 99 samples of 100, and below
-    20 + 11k once a line is removed.
+    20 + 11k once a line is removed. Among more walks, the k-th slowest is slower still.
     """
     speeds = reversion_speeds(scores)
     counts = np.arange(1, len(speeds) + 1)
-    most = int(counts[speeds < (20 if detrended else 10) + 11 * counts].max(initial=0))
+    most = int(np.logical_and.accumulate(speeds < (20 if detrended else 10) + 11 * counts).sum())
     return most if most < MOST_JUDGED else scores.shape[1]
 
 

@@ -18,7 +18,6 @@ from .windows import Window, cut_columns, read_block
 MOST_WIDTH = 4096  # coordinates: more would cost a Gram matrix of their own, and show no more
 MOST_VALUES = 2**23
 COPIES = 6  # of them, that counting holds at once
-SHORT_GAP = 1 / 20  # of the periods
 
 
 class Spanning(NamedTuple):
@@ -36,7 +35,7 @@ def held_values(periods: int, dimensions: int) -> int:
 
 
 def spanning_columns(source: Source, window: Window) -> Array:
-    """The complete series if they are plenty; else those with no long gap, if a third have none; else all.
+    """The complete series if they are plenty; else those with no long gap, unless they are few; else all.
 
     Of too many, the most complete are taken, and among equals by a hash of the name.
     """
@@ -45,8 +44,8 @@ def spanning_columns(source: Source, window: Window) -> Array:
     gaps = longest_gaps(present) * (window.fill != "previous")
     chosen = gaps == 0
     if 2 * chosen.sum() < most:
-        chosen = gaps <= max(2, SHORT_GAP * window.fitted)
-        chosen |= 2 * chosen.sum() < most and 3 * chosen.sum() < len(gaps)
+        chosen = gaps <= _short_gap(window.fitted)
+        chosen |= chosen.sum() < min(most / 2, len(gaps) / 3, max(4, len(gaps) / 8))
     columns = window.columns[chosen]
     if len(columns) > most:
         hashes = np.array([zlib.crc32(str(name).encode()) for name in source.series[columns]])
@@ -86,4 +85,11 @@ def varying(paths: Array, present: Array) -> Array | None:
 
 def spanning_notes(panel: Panel, found: Spanning) -> list[str]:
     count, series = found.present.shape[1], panel.shape[1]
-    return [f"Counted on {count:,} of the {series:,} series, the most complete."] if count < series else []
+    notes = [f"Counted on {count:,} of the {series:,} series, the most complete."] if count < series else []
+    if longest_gaps(found.present).max() > _short_gap(found.fitted):
+        notes.append("Few series span the sample, so filled curves entered the count.")
+    return notes
+
+
+def _short_gap(periods: int) -> int:
+    return max(2, periods // 20)

@@ -35,7 +35,7 @@ from ...panel.spanning import held_values, spanning_notes, spanning_of, varying
 from ...panel.usable import Panel, as_panel
 from ..common.diagnostics import diagnose, diagnose_curves, diagnose_each, verdict_of
 from ..common.each import OK, fit_each, pop_verdict, series_fill, tally
-from ..common.results import model_result
+from ..common.results import NoDynamics, model_result
 from ..common.spec import Keywords
 from ..common.stacked import panel_fill
 from .forecast import RULE_DIMS, count_trends, held_rule
@@ -195,11 +195,12 @@ def fit_series(source: Source, settings: Settings, keywords: dict[str, Any]) -> 
     if settings.seasons:
         variables["season"] = "time", season[fits.panel.rows] % settings.seasons
     diagnostics = diagnose_each(fits.panel.series, verdict, JUDGED_LAGS, stationary=False)
-    if (unended == 1).any():
+    counts = not any(isinstance(each, NoDynamics) for each in diagnostics)
+    if counts and (unended == 1).any():
         diagnostics.append(
             f"The tests of {fits.names(unended == 1)} ended at their largest null: {open_ended(settings)}"
         )
-    if (found := fits["trends"] > 0).any():
+    if counts and (found := fits["trends"] > 0).any():
         diagnostics += weakness(general, fits["eigenvalues"].shape[1], fits["periods"][found].min())
     return model_result(
         fits.panel,

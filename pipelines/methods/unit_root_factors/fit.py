@@ -30,7 +30,7 @@ from ...panel.spanning import held_values, spanning_notes, spanning_of, varying
 from ...panel.usable import as_panel
 from ..common.diagnostics import diagnose, diagnose_curves, diagnose_each
 from ..common.each import OK, fit_each, pop_verdict, series_fill, tally
-from ..common.results import model_result
+from ..common.results import NoDynamics, model_result
 from ..common.spec import Keywords
 from ..common.stacked import panel_fill
 
@@ -73,6 +73,7 @@ RULES = {
     "bai": "by Bai's criterion",
     "ljung-box": "by Ljung-Box tests",
     "tsay": "by Tsay's white-noise tests",
+    "chang-yao-zhou": "by Chang, Yao and Zhou's white-noise tests",
     "ratio": "by Lam and Yao's ratio",
     "bai-ng": "by Bai and Ng's criterion",
 }
@@ -84,7 +85,7 @@ def held(periods: int, dimensions: int, keywords: Keywords) -> int:
 
 
 def fit_stacked(curves: Curves, settings: Settings, keywords: dict[str, Any]) -> xr.Dataset:
-    panel = as_panel(curves, fill=panel_fill(settings.fill), least=settings.least_periods)
+    panel = plain = as_panel(curves, fill=panel_fill(settings.fill), least=settings.least_periods)
     periods, series, size = panel.shape
     require_room(panel, "The components", held(periods, series * size, keywords), 1, REMEDY)
     count, counting, width, notes = settings.kept, None, series * size, []
@@ -112,7 +113,7 @@ def fit_stacked(curves: Curves, settings: Settings, keywords: dict[str, Any]) ->
         del variables["cointegrating"]
     variables["noise"] = ("time", "noise_component"), scores.values @ fit.white
 
-    diagnostics = diagnose(panel, settings.lags, stationary=False)
+    diagnostics = diagnose(panel if trends else plain, settings.lags, stationary=False)
     if cut:
         share = scores.squares.sum() / total
         notes.append(f"Ran on the {count:,} leading principal components, with {share:.1%} of the variance.")
@@ -126,10 +127,11 @@ def fit_stacked(curves: Curves, settings: Settings, keywords: dict[str, Any]) ->
             "The tests count all serial dependence, and so many factors suggest that each series has some "
             'of its own. For a few strong factors, set rank = "ratio".'
         )
-    if rank and settings.rule(width) == "ljung-box" and fit.white_p_value > settings.alpha:
+    white = fit.white_p_value > settings.alpha or any(isinstance(each, NoDynamics) for each in diagnostics)
+    if rank and white and settings.rule(width) == "ljung-box":
         diagnostics.append(
-            f"A joint test of the stationary components finds no serial dependence "
-            f"(p = {fit.white_p_value:.2f}), so the factors of the Ljung-Box tests may be noise."
+            "A joint test of the stationary components finds no serial dependence, so what the Ljung-Box "
+            "tests take for factors may be noise."
         )
     conclusion = (
         f"{counted(trends, 'unit-root trend')}, {RULES.get(settings.trends, 'as given')}, and "

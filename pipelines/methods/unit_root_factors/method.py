@@ -53,7 +53,7 @@ def unit_root_factors(
         The level of the white-noise tests.
     trends : int or {"signed", "bai"}, optional
         A number; the autocorrelations with their signs; or Bai's criterion.
-    rank : int or {"ljung-box", "tsay", "ratio", "bai-ng"}, optional
+    rank : int or {"ljung-box", "tsay", "chang-yao-zhou", "ratio", "bai-ng"}, optional
         The number of stationary factors, or the rule for it. By default, Ljung-Box tests below ten
         dimensions and Tsay's rank tests from there.
     components : int or "all"

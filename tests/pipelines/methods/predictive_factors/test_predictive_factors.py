@@ -218,3 +218,34 @@ def test_table_5_in_sample(data, keywords, printed):
     step = model.factors.values[:-1] @ model.transition.values[0].T
     predicted = cp.evaluate(model["mean"]).values + step @ cp.evaluate(model.loadings).values[0]
     assert np.sqrt(np.mean((predicted - values.values[1:]) ** 2)) == pytest.approx(printed, abs=5e-4)
+
+
+def test_ffpe_follows_its_formula():
+    values = planted(90, 3, 4)
+    model, n = cp.predictive_factors(values, criterion="ffpe", max_rank=4, max_order=3), 90
+    y = (values - values.mean(axis=0)).reshape(n, -1)
+    psi = np.linalg.svd(y[1:].T @ y[:-1])[0]
+    for j, m in ((j + 1, m + 1) for j, m in np.ndindex(4, 3)):
+        f = y @ psi[:, :j]
+        squares = np.linalg.lstsq(np.hstack([f[m - i : n - i] for i in range(1, m + 1)]), f[m:])[1].sum()
+        expected = (n + j * m) / (n - j * m) * squares + np.sum((y[m:] @ psi[:, j:]) ** 2)
+        assert model.criterion[j - 1, m - 1] == pytest.approx(expected / (n - m))
+    assert model.criterion.sel(rank_tried=model["rank"], order_tried=model.order) == model.criterion.min()
+
+
+def test_rank_0_is_given_or_chosen_by_the_criterion():
+    given = cp.predictive_factors(planted(120, 3, 5), rank=0)
+    assert given.conclusion == "No factor, as given: the forecast is the mean."
+    assert given.transition.shape == (0, 0, 0)
+    thin = lfilter([1], [1, -0.3], np.random.default_rng(0).normal(size=(200, 100, 4)), axis=0)
+    chosen = cp.predictive_factors(thin)
+    assert chosen.conclusion.startswith("No factor, by BIC")
+    assert chosen.mean_criterion < chosen.criterion.min()
+    assert cp.predictive_factors(thin, min_rank=1)["rank"] == 1
+
+
+@pytest.mark.parametrize("each", [False, True])
+def test_dynamics_beyond_the_lags_keep_their_factor(each):
+    values = lfilter([1], [1, 0, 0, -0.7], np.random.default_rng(1).normal(size=(2000, 1)), axis=0)
+    model = cp.predictive_factors(values, each=each)
+    assert (model["rank"], model.order) == (1, 3)

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from scipy import linalg, stats
+from scipy import linalg, signal, stats
 
 import curvepanel as cp
 from curvepanel.pipelines.calendar.spacing import period_numbers
@@ -179,6 +179,8 @@ def test_curves_that_are_only_a_line():
     [
         ({"max_trends": 21}, "20"),
         ({"components": 3}, "too few"),
+        ({"directions": 3}, "Raise it to 5"),
+        ({"directions": 6, "test": "CKP"}, "Remove directions"),
         ({"trends": 5}, "4 or less"),
         ({"seasons": 40}, "80"),
     ],
@@ -225,3 +227,29 @@ def test_ontario(data):
     printed = [0.0188, 0.0187, 0.0190]  # table 8, from a sample that has December 2001
     found = cp.stochastic_trends(ontario(data), seasons=12, test="CKP")["statistic"][:3]
     np.testing.assert_allclose(found, printed, rtol=0.06)
+
+
+def test_a_fixed_number_of_directions_serves_every_null():
+    values = planted(120, 1, 12, seed=5)
+    model = cp.stochastic_trends(values, directions=6)
+    _, vectors, x = literal(values[:, 0], "K", "intercept", None, 1)
+    z = x @ vectors[:, :6]
+    tau = linalg.eigvalsh(z.T @ z, z.cumsum(axis=0).T @ z.cumsum(axis=0))
+    np.testing.assert_allclose(model["statistic"], 120**2 * tau[:5].cumsum())
+
+
+def test_a_panel_is_tested_in_the_principal_directions_of_its_scaled_differences():
+    values = np.random.default_rng(6).normal(size=(150, 50, 4)) * np.arange(1, 51)[:, None]
+    scaled = values / np.sqrt((np.diff(values, axis=0) ** 2).sum(axis=2).mean(axis=0))[:, None]
+    x = scaled.reshape(150, -1)
+    scores = x @ np.linalg.svd(np.diff(x, axis=0))[2][:10].T
+    expected = literal(scores, "K", "intercept", None, 5)[0]
+    np.testing.assert_allclose(cp.stochastic_trends(values)["statistic"], expected, rtol=1e-6)
+
+
+def test_a_null_that_stands_for_want_of_power_is_passed_over():
+    noise = np.random.default_rng(1).normal(size=(10, 300, 12, 2))
+    models = [cp.stochastic_trends(values) for values in signal.lfilter([1], [1, -0.7], noise, axis=1)]
+    passed = [max(each["null"].values[each["p_value"] > 0.05], default=0) > each["trends"] for each in models]
+    assert any(passed)
+    assert passed == ["for want of power" in each.notes for each in models]

@@ -242,3 +242,9 @@ def test_airbox(data):
     model = cp.unit_root_factors(curves, terms=30, rank="bai-ng")
     assert (model["trends"], model["rank"]) == (0, 20)
     assert model["autocorrelation"][0] == pytest.approx(0.195, abs=5e-4)
+
+
+def test_the_other_white_noise_test_finds_the_planted_factors():
+    model = cp.unit_root_factors(planted(400, 5, 3, seed=8), rank="chang-yao-zhou", test_lags=2)
+    assert (model["trends"], model["rank"]) == (1, 2)
+    assert (model["p_value"] < 0.05).values.tolist() == [True, True, False]
