@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .pipelines.forecast.backtest import backtest as backtest
     from .pipelines.forecast.forecast import forecast as forecast
+    from .pipelines.forecast.long import long_table as long_table
+    from .pipelines.methods.auto.method import auto as auto
+    from .pipelines.methods.auto.simulate import simulate_volumes as simulate_volumes
     from .pipelines.methods.common.distance import subspace_distance as subspace_distance
     from .pipelines.methods.lagged_factors.functional import functional_factors as functional_factors
     from .pipelines.methods.lagged_factors.scalar import scalar_factors as scalar_factors
@@ -60,6 +63,7 @@ _HOMES = {
     "figures": "pipelines.reporting",
     "forecast": "pipelines.forecast.forecast",
     "gram": "pipelines.panel.operators",
+    "long_table": "pipelines.forecast.long",
     "open": "pipelines.store",
     "report": "pipelines.reporting",
     "run": "pipelines.run",

@@ -1,6 +1,8 @@
 """Commands that forecast."""
 
+import os
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import Parameter
@@ -27,7 +29,10 @@ class Trial:
     start: Annotated[int | None, Parameter(help="Periods before the first origin.")] = None
     window: Annotated[int | None, Parameter(help="Roll a window of this many periods.")] = None
     refit: Annotated[int | None, Parameter(help="Fit again only at every so many origins.")] = None
-    seen: Annotated[int | None, Parameter(help="Also score updating after this many points.")] = None
+    seen: Annotated[
+        int | Literal["each"] | None,
+        Parameter(help="Also score updating after this many points, or after each."),
+    ] = None
     maturities: Annotated[
         Literal["months", "years"] | None, Parameter(help="The unit of yields' points; adds Nelson-Siegel.")
     ] = None
@@ -41,9 +46,8 @@ def forecast(config: ConfigPath = "panel.toml", /, *, flags: Flags = PLAIN) -> N
     from ..pipelines.report.summary import summary_lines
 
     summary = execute("forecast", config, flags)
-    emit(
-        summary, [NOTHING_ASKED] * (not summary["forecast"]["models"]) + [*summary_lines(summary)], flags.json
-    )
+    opening = [] if summary["forecast"]["models"] else [NOTHING_ASKED]
+    emit(summary, [*opening, *summary_lines(summary)], flags.json)
 
 
 def backtest(
@@ -53,6 +57,7 @@ def backtest(
     model: Annotated[str | None, Parameter(help="Only this model.")] = None,
     trial: Trial = USUAL,
     compute: Compute = DEFAULT,
+    prefect: Annotated[bool, Parameter(help="Run as a Prefect flow; implied by PREFECT_API_URL.")] = False,
     wait: Wait = 0,
     json: Json = False,
 ) -> None:
@@ -61,8 +66,16 @@ def backtest(
     from ..pipelines.run import Options, load_config, run_backtests
 
     keywords = {key: value for key, value in asdict(trial).items() if value is not None}
+    loaded, options = load_config(config), Options(**asdict(compute), wait=wait)  # before any server starts
     with progress_bars(json):
-        summary = run_backtests(load_config(config), model, keywords, Options(**asdict(compute), wait=wait))
+        if prefect or os.environ.get("PREFECT_API_URL"):
+            from ..flows.launch import call_flow
+
+            summary = call_flow(
+                "backtest", str(Path(config).absolute()), model, keywords, **asdict(compute), wait=wait
+            )
+        else:
+            summary = run_backtests(loaded, model, keywords, options)
     emit(summary, summary_lines(summary), json)
 
 

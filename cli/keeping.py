@@ -115,6 +115,7 @@ def export(
     /,
     *,
     variable: Annotated[str | None, Parameter(help="Only this one, such as loadings.")] = None,
+    long: Annotated[bool, Parameter(help="A forecast or backtest as a table of unique_id and ds.")] = False,
     at: At = None,
     force: Annotated[bool, Parameter(help="Replace an export that is there.")] = False,
     json: Json = False,
@@ -122,7 +123,7 @@ def export(
     """Write a result as plain Zarr, NetCDF, Parquet or CSV."""
     from ..pipelines.lineage.export import export, export_lines
 
-    result = export(_snapshot(store, at), name, path, variable=variable, force=force)
+    result = export(_snapshot(store, at), name, path, variable=variable, force=force, long=long)
     emit(result, export_lines(result), json)
 
 

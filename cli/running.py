@@ -92,7 +92,7 @@ def demo(
     json: Json = False,
 ) -> None:
     """Simulate tick files with known factors, and find the factors again through the Prefect flow."""
-    from ..pipelines.demo import DAYS, SERIES, compare, write_demo
+    from ..pipelines.demo import DAYS, SERIES, compare, tomorrow_lines, write_demo
     from ..pipelines.report.summary import summary_lines
     from ..pipelines.reporting import report
 
@@ -107,7 +107,11 @@ def demo(
         ["share of the loadings' span", "100%", f"{found['loadings_recovered']:.1%}"],
     ]
     lines = [*summary_lines(summary), "", *table(["Simulated data", "planted", "found"], rows, 0)]
-    emit(summary | found | {"report": page}, [*lines, "", f"Open {page} in a browser."], json)
+    emit(
+        summary | found | {"report": page},
+        [*lines, "", *tomorrow_lines(folder), "", f"Open {page} in a browser."],
+        json,
+    )
 
 
 COMMANDS = (demo, run, ingest, smooth, fit)

@@ -14,9 +14,10 @@ from .. import InputError
 from ..pipelines.config.words import redact
 from ..pipelines.lineage.upkeep import Unavailable, cause_of
 from ..pipelines.report.summary import summary_lines
-from ..pipelines.run import STAGES, Options, Summary, load_config, run_stages
+from ..pipelines.run import STAGES, Options, Summary, load_config, run_backtests, run_stages
 
 RETRY_SECONDS: list[float] = [2, 10, 30]
+Around = Callable[[str, Callable[[], Summary]], Summary]
 
 
 def _is_passing(error: BaseException) -> bool:
@@ -57,7 +58,7 @@ def _as_task(name: str, stage: Callable[[], Summary]) -> Summary:
     return call()
 
 
-def _with_retries(config: str, stages: Sequence[str], options: Options) -> Summary:
+def _with_retries(work: Callable[[Around], Summary]) -> Summary:
     """A task retries its own stage. Opening the store and publishing lie outside the tasks."""
     delays, spent = list(RETRY_SECONDS), []
 
@@ -70,7 +71,7 @@ def _with_retries(config: str, stages: Sequence[str], options: Options) -> Summa
     while True:
         try:
             with _without_credentials():
-                return run_stages(load_config(config), stages, options, around)
+                return work(around)
         except Exception as error:
             if spent or not delays or not _is_passing(error):
                 raise
@@ -87,15 +88,25 @@ def _leave_artifact(text: str) -> None:
         get_run_logger().warning("The summary could not be kept: %s", cause_of(error))
 
 
-def make_flow(
-    name: str, stages: Sequence[str], tell: Callable[[str], Any] | None = None
-) -> Flow[..., Summary]:
-    """`tell` is also given each run's summary, or its error."""
-
+def _reported(work: Callable[[Around], Summary], tell: Callable[[str], Any] | None = None) -> Summary:
     def report(text: str) -> None:
         if tell:
             tell(text)
         _leave_artifact(text)
+
+    try:
+        summary = _with_retries(work)
+    except Exception as error:
+        report(f"Error: {cause_of(error)}")
+        raise
+    report("\n".join(summary_lines(summary)))
+    return summary
+
+
+def make_flow(
+    name: str, stages: Sequence[str], tell: Callable[[str], Any] | None = None
+) -> Flow[..., Summary]:
+    """`tell` is also given each run's summary, or its error."""
 
     def stage_flow(
         config: str,
@@ -105,17 +116,31 @@ def make_flow(
         wait: float = 0,
         rebuild: bool = False,
     ) -> Summary:
-        try:
-            summary = _with_retries(config, stages, Options(workers, memory, scheduler, wait, rebuild))
-        except Exception as error:
-            report(f"Error: {cause_of(error)}")
-            raise
-        report("\n".join(summary_lines(summary)))
-        return summary
+        options = Options(workers, memory, scheduler, wait, rebuild)
+        return _reported(lambda around: run_stages(load_config(config), stages, options, around), tell)
 
     stage_flow.__name__ = stage_flow.__qualname__ = name  # a deployment finds its flow by this name
     stage_flow.__doc__ = f"Bring {', '.join(stages)} up to date for the panel.toml at `config`."
     return flow(name=f"curvepanel-{name}", persist_result=False)(stage_flow)
+
+
+@flow(name="curvepanel-backtest", persist_result=False)
+def backtest(
+    config: str,
+    model: str | None = None,
+    keywords: dict[str, Any] | None = None,
+    workers: int | None = None,
+    memory: str | int | None = None,
+    scheduler: str | None = None,
+    wait: float = 0,
+) -> Summary:
+    """Backtest one model of the panel.toml at `config`, or all. `keywords` are such as start and refit."""
+    options = Options(workers, memory, scheduler, wait)
+
+    def stage() -> Summary:
+        return run_backtests(load_config(config), model, keywords or {}, options)
+
+    return _reported(lambda around: around("backtest", stage))
 
 
 ingest = make_flow("ingest", ["ingest"])

@@ -32,7 +32,7 @@ class Store:
     --------
     >>> store = cp.open("demo.store")
     >>> cp.open("demo.store", at=store.snapshot).forecasts
-    ['market']
+    ['flow', 'market']
     """
 
     _at: Snapshot
@@ -239,6 +239,6 @@ def open(store: str | Path, at: str | datetime | None = None) -> Store:
     Examples
     --------
     >>> cp.open("demo.store").models
-    ['market']
+    ['flow', 'market']
     """
     return Store(find_snapshot(resolve(str(store), Path.cwd()), at))

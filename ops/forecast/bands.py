@@ -14,13 +14,19 @@ REACHES = (np.inf, 0.2, 0.0)  # how far back an update's averages look, as share
 
 
 def half_widths(errors: Array, level: float) -> tuple[Array, Array]:
-    """(series, point) half widths of the pointwise band, and of the band for the whole curve.
+    """(series, point) half widths of the pointwise band, and of the band for the whole curve."""
+    return spread_of(errors, level, np.zeros(0))[:2]
 
-    Both are multiples of each point's root mean squared error. The multiple is a conformal quantile of the
+
+def spread_of(errors: Array, level: float, probabilities: Array) -> tuple[Array, Array, Array]:
+    """The two `half_widths`, and (probability, series, point) quantiles: the ends of pointwise bands.
+
+    All are multiples of each point's root mean squared error. The multiple is a conformal quantile of the
     errors, each scaled by the others alone: over all points, or over each curve's largest.
     """
     if len(errors) < FEWEST_ERRORS:
-        return np.full(errors.shape[1:], np.nan), np.full(errors.shape[1:], np.nan)
+        unknown = np.full((2 + len(probabilities), *errors.shape[1:]), np.nan)
+        return unknown[0], unknown[1], unknown[2:]
     squares = errors**2
     count, total = np.sum(~np.isnan(squares), axis=0), np.nansum(squares, axis=0)
     count = np.where(count < FEWEST_ERRORS, np.nan, count)
@@ -28,16 +34,17 @@ def half_widths(errors: Array, level: float) -> tuple[Array, Array]:
     scaled = squares * (count - 1) / (total + floor - squares)
     pooled = scaled.transpose(1, 0, 2).reshape(len(total), -1)
     largest = np.fmax.reduce(scaled, axis=2).T
-    pointwise = _conformal(pooled, level)
-    whole = np.maximum(pointwise, _conformal(largest, level))
-    return np.sqrt(pointwise * total / count), np.sqrt(whole * total / count)
+    pointwise = _conformal(pooled, np.r_[level, np.abs(2 * probabilities - 1)])
+    whole = np.maximum(pointwise[0], _conformal(largest, np.array([level]))[0])
+    widths, sides = np.sqrt(pointwise * total / count), np.sign(probabilities - 0.5)[:, None, None]
+    return widths[0], np.sqrt(whole * total / count), sides * widths[1:]
 
 
-def _conformal(scores: Array, level: float) -> Array:
-    """(row, 1): the ⌈(n + 1)·level⌉-th smallest of each row's n scores, or else the largest."""
+def _conformal(scores: Array, levels: Array) -> Array:
+    """(level, row, 1): the ⌈(n + 1)·level⌉-th smallest of each row's n scores, or else the largest."""
     count = np.sum(~np.isnan(scores), axis=1, keepdims=True)
-    place = np.minimum(np.ceil((count + 1) * level - 1e-9), count).astype(int) - 1
-    return np.take_along_axis(np.sort(scores, axis=1), place, axis=1)
+    place = np.minimum(np.ceil((count + 1) * levels - 1e-9).clip(1), count).astype(int) - 1
+    return np.take_along_axis(np.sort(scores, axis=1), place, axis=1).T[:, :, None]
 
 
 def surprises(errors: Array, seen: Array) -> Array:
@@ -82,3 +89,10 @@ def update_rule(surprise: Array, errors: Array) -> tuple[Array, Array]:
 def correction(surprise: Array, coefficients: Array) -> Array:
     """(origin, series, point): what an update adds to the forecast."""
     return (np.nan_to_num(surprise).transpose(1, 0, 2) @ coefficients).transpose(1, 0, 2)
+
+
+def pinball(errors: Array, probabilities: Array) -> Array:
+    """(2, probability): the summed losses of (probability, …) errors of quantiles, and how many are known."""
+    flat = errors.reshape(len(probabilities), -1)
+    losses = flat * (probabilities[:, None] - (flat < 0))
+    return np.array([np.nansum(losses, axis=1), np.sum(~np.isnan(flat), axis=1)])

@@ -10,6 +10,7 @@ from ..types import Array
 
 COMPONENTS = 3
 DECAY = 0.0609  # a month: Diebold and Li (2006)
+LEVEL_LIFE, SHAPE_LIFE = 3, 20  # the two averages' half-lives, in periods
 
 
 class Past(NamedTuple):
@@ -92,12 +93,33 @@ def nelson_siegel_loadings(months: Array) -> Array:
     return np.stack([np.ones_like(slope), slope, slope - np.exp(-scaled)], axis=1)
 
 
-def nelson_siegel(past: Past, horizon: int, to_factors: Array) -> Array:
-    """(horizon, series, 3) factors, each by its own AR(1); `to_factors` is (basis, 3)."""
+def nelson_siegel(past: Past, horizon: int, to_factors: Array, joint: bool = False) -> Array:
+    """(horizon, series, 3) factors, by an AR(1) each or one `joint` VAR(1); `to_factors` is (basis, 3)."""
     moments = [to_factors.T @ each @ to_factors for each in past[4:]]
     factors = Past(*(each @ to_factors for each in past[:4]), *moments)
+    if joint:
+        return _iterate(factors, np.linalg.pinv(moments[0], 1e-10, hermitian=True) @ moments[1], horizon)
     slopes = _ratio(*(np.diagonal(each, axis1=1, axis2=2) for each in moments[::-1]))
     return _iterate(factors, slopes[:, :, None] * np.eye(3), horizon)
+
+
+def two_averages(values: Array) -> Array:
+    """The forecast after each period of (time, series, point) values, which may have holes.
+
+    It is an exponential average of the periods' mean levels, plus one of each point's departure from them.
+    """
+    found, level, shape = np.empty_like(values), np.full((values.shape[1], 1), np.nan), values[0] * np.nan
+    for index, own in enumerate(values):
+        count = np.sum(~np.isnan(own), axis=1, keepdims=True)
+        mean = np.nansum(own, axis=1, keepdims=True) / np.where(count > 0, count, np.nan)
+        level, shape = _moved(level, mean, LEVEL_LIFE), _moved(shape, own - mean, SHAPE_LIFE)
+        found[index] = level + np.where(np.isnan(shape), 0, shape)
+    return found
+
+
+def _moved(average: Array, new: Array, half_life: float) -> Array:
+    moved = new + 0.5 ** (1 / half_life) * (average - new)
+    return np.where(np.isnan(moved), np.fmax(average, new), moved)
 
 
 def _ratio(above: Array, below: Array) -> Array:

@@ -23,6 +23,7 @@ class Forecasting(Section):
     level: Level = 0.9
     form: str = "factors"
     update: bool = False
+    quantiles: list[Level] | None = None
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """From a model back to the curves that it was fitted to, and to the values that forecasts are judged by."""
 
 import json
-import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,56 +12,17 @@ from ... import InputError
 from ...ops.curves.transforms import TRANSFORMS, Transform
 from ...ops.types import Array
 from ...storage.settings import suggest
-from ...storage.store.arrays import StoredArray
 from ...storage.store.lineage import read_record
 from ...storage.store.repository import Snapshot, exists
-from ...storage.store.schema import OBSERVATIONS
 from ..config.words import label
-from ..ingest.axes import read_axes
 from ..methods.common.registry import keywords_of, spec_of, specs
 from ..methods.common.results import FittedTo
+from ..methods.common.sequential import Sequential
 from ..methods.common.spec import Form
-from ..panel.source import Source, fetch, stored_source
+from ..panel.observed import Observed, Target, curve_target, matched_target, stored_target
+from ..panel.source import Source, stored_source
+from ..panel.windows import usable_rows
 from ..smooth.curves import labelled
-
-
-@dataclass(frozen=True, eq=False)
-class Target:
-    """The values at the observed points, on the scale that the curves are on. A task can read them."""
-
-    design: Array  # (point, basis)
-    transform: str = "none"
-    observations: Any = None  # (time, series, point), in the order of the curves
-    lengths: Array | None = None  # the points of each period
-    error: Any = None  # (time, series) smoothing errors, which stand in for observations that are not kept
-
-    def read(self, rows: Array, columns: Array, names: Array, curves: Array) -> Array:
-        """(time, series, point) for the given curves; NaN where there is no curve or no observation."""
-        if self.observations is not None:
-            values = self.rescaled(fetch(self.observations, rows, columns), rows)
-            values[np.isnan(curves[:, :, 0])] = np.nan
-            return values
-        values = curves @ self.design.T
-        if self.error is not None:
-            error = np.nan_to_num(fetch(self.error, rows, columns))
-            for index, name in enumerate(names):
-                noise = np.random.default_rng(zlib.crc32(str(name).encode())).standard_normal
-                values[:, index] += error[:, index, None] * noise((len(rows), len(self.design)))
-        return values
-
-    def rescaled(self, values: Array, rows: Array) -> Array:
-        """Observations transformed, and those of short periods stretched over all the points."""
-        points = len(self.design)
-        values = TRANSFORMS[self.transform].apply(values.reshape(-1, points)).reshape(values.shape)
-        for index, length in enumerate(() if self.lengths is None else self.lengths[rows]):
-            if length < points:
-                values[index] = values[index][:, stretched(length, points)]
-        return values
-
-
-def stretched(length: int, points: int) -> Array:
-    """For each point of a whole period, the nearest of a short one's."""
-    return np.rint(np.linspace(0, length - 1, points)).astype(int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,21 +43,13 @@ class History:
 
     @cached_property
     def curves(self) -> Target:
-        space = self.source.space
-        return Target(space.design(), space.transform) if space else Target(np.eye(len(self.points)))
+        return curve_target(self.source)
 
     @cached_property
     def observed(self) -> Target | None:
-        """The store's observations, unless they are samples, or were laid out anew since the smoothing."""
-        if self.source.snapshot is None or self.transform.sample:
-            return None
-        axes, (periods, series) = read_axes(self.source.snapshot), self.source.present.shape
-        same = np.array_equal(axes.time[:periods], self.source.time.values)
-        same = same and np.array_equal(axes.series[:series], self.source.series)
-        if not same or axes.shape[2] != len(self.points):
-            return None
-        stored = StoredArray.at(self.source.snapshot, OBSERVATIONS)
-        return replace(self.curves, observations=stored, lengths=axes.lengths)
+        """The observations that the model was fitted to, or else the store's."""
+        target = self.source.target if isinstance(self.source, Observed) else stored_target(self.source)
+        return None if target is None or target.observations is None else target
 
     @property
     def noisy(self) -> Target:
@@ -106,25 +58,22 @@ class History:
             return self.observed or self.curves
         return replace(self.curves, error=labelled(self.source.error, "basis").data[:, :, 0])
 
+    def rows(self, form: Form | Sequential) -> Array:
+        """The periods that forecasts start from and aim at."""
+        return usable_rows(self.source, isinstance(form, Sequential) or form.forecaster(self.keywords).each)
+
     def given(self, observations: Any) -> Target:
         """A user's observations, matched to the curves by their labels."""
-        array, source = labelled(observations, "point"), self.source
-        try:
-            labels = {"time": source.time.values, "series": source.series}
-            array = array.sel({dim: values for dim, values in labels.items() if dim in array.indexes})
-        except KeyError:
-            array = array[:0]
-        if array.shape != (*source.present.shape, len(self.points)) or self.transform.sample:
+        target = matched_target(self.source, labelled(observations, "point"))
+        if target is None:
             raise InputError(
                 f"observations must hold the curves' values in each period and series, at {len(self.points)} "
                 "points. Pass the array that was smoothed."
             )
-        array = array.sortby("point") if "point" in array.coords else array
-        lengths = np.broadcast_to(array["length"].values, len(array)) if "length" in array.coords else None
-        return replace(self.curves, observations=array.data, lengths=lengths)
+        return target
 
 
-def form_of(model: xr.Dataset, name: str) -> Form:
+def form_of(model: xr.Dataset, name: str) -> Form | Sequential:
     if not isinstance(model, xr.Dataset) or not {"method", "keywords"} <= set(model.attrs):
         raise InputError("This is no model. Pass what one of the methods returns.")
     spec = spec_of(model)

@@ -1,7 +1,7 @@
 """The one pass over the series, in which plans become curves and meet what followed."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -9,19 +9,29 @@ import numpy as np
 
 from ...ops.types import Array
 from ..methods.common.plans import Plan
+from ..panel.observed import Target
 from ..panel.source import Source
 from ..panel.windows import Block, cut_columns, read_block
-from .history import Target
 
 T = TypeVar("T")
 Kernel = Callable[..., T]
 BLOCK_COPIES = 6
 ERROR_COPIES = 10
+CALIBRATIONS = 20  # times that the bands are drawn anew in a backtest, at most
+FEWEST_ERRORS = 10
 
 
 def remembered(level: float) -> int:
     """How many of the latest errors bands are drawn from."""
     return min(1000, max(120, math.ceil(5 / (1 - level) - 1e-9)))
+
+
+def turns(level: float, step: int, count: int) -> Iterator[tuple[slice, slice]]:
+    """Runs of a backtest's origins, each after the origins whose errors were known when it began."""
+    fewest, length = max(FEWEST_ERRORS, math.ceil(level / (1 - level))), -(-count // CALIBRATIONS)
+    for known in range(fewest, count - step + 1, length):
+        first = known + step - 1
+        yield slice(max(0, known - remembered(level)), known), slice(first, first + length)
 
 
 def over_series(
@@ -44,7 +54,7 @@ def over_series(
         ERROR_COPIES * len(target.design) + paths * size
     )
     slabs = cut_columns(source, columns, 8 * each)
-    stop = max(int(plans[-1].window.rows[-1]), int(rows.max(initial=0))) + 1
+    stop = int(np.concatenate([rows, *(plan.window.rows for plan in plans[-1:])]).max()) + 1
     tasks = []
     for run in np.array_split(np.arange(len(slabs)), min(len(slabs), 2 * source.engine.lanes)):
         jobs = [
@@ -65,7 +75,8 @@ def _run(
     def apply(block: Block, names: Array, parts: list[Array]) -> T:
         curves = np.where(block.present[rows, :, None], block.values[rows], np.nan)
         actual = target.read(rows, block.columns, names, curves) if len(rows) else curves @ target.design.T
-        return kernel(block, np.concatenate([plan.curves(block) for plan in plans]), actual, *parts)
+        forecasts = np.concatenate([plan.curves(block) for plan in plans]) if plans else None
+        return kernel(block, forecasts, actual, *parts)
 
     return [apply(read_block(data, present, part), names, parts) for part, present, names, parts in jobs]
 

@@ -7,7 +7,14 @@ from ...storage.store.lineage import read_record
 from ...storage.store.repository import Snapshot
 
 Summary = dict[str, Any]
-COLUMNS = {"rmse": "RMSE", "mae": "MAE", "fe": "FE", "dm_p_value": "p-value"}
+COLUMNS = {
+    "rmse": "RMSE",
+    "mae": "MAE",
+    "relative_mae": "to naive",
+    "mape": "MAPE",
+    "fe": "FE",
+    "dm_p_value": "p-value",
+}
 
 
 def describe_forecasts(snapshot: Snapshot) -> Summary:
@@ -31,15 +38,19 @@ def backtest_lines(summary: Summary) -> Iterator[str]:
     for name, found in summary["models"].items():
         yield f"{name}: {found['conclusion']}"
         yield from _remarks(found)
-        yield f"  {'horizon':>7}  {'forecaster':<13}" + "".join(f"{title:>11}" for title in COLUMNS.values())
+        keys = [key for key in COLUMNS if key == "dm_p_value" or any(found.get(key, {}).get("model", ()))]
+        width = max(13, *map(len, found["rmse"]))
+        yield f"  {'horizon':>7}  {'forecaster':<{width}}" + "".join(f"{COLUMNS[key]:>11}" for key in keys)
         for index, step in enumerate(found["horizons"]):
             for entrant in sorted(found["rmse"], key=lambda entrant: found["rmse"][entrant][index]):
-                cells = (found[key][entrant][index] for key in COLUMNS)
+                cells = (found[key][entrant][index] for key in keys)
                 row = "".join(" " * 11 if cell is None else f"{cell:>#11.4g}" for cell in cells)
-                yield f"  {step:>7}  {entrant:<13}{row}".rstrip()
+                yield f"  {step:>7}  {entrant:<{width}}{row}".rstrip()
         yield "  A p-value is that of the Diebold-Mariano test against the model."
         for index, step in enumerate(found["horizons"]):
             yield f"  Horizon {step}: {_coverage(found, index)}{_update(found, index)}."
+            if loss := found.get("pinball", {index: None})[index]:
+                yield f"    The quantiles' mean pinball loss is {loss:#.4g}."
 
 
 def _remarks(found: Summary) -> Iterator[str]:
@@ -57,9 +68,10 @@ def _coverage(found: Summary, index: int) -> str:
 
 
 def _update(found: Summary, index: int) -> str:
-    if "updated_rmse" not in found:
+    if "updated_rmse" not in found or (index and found.get("seen") == "each"):
         return ""
     before, after = found["rest_rmse"][index], found["updated_rmse"][index]
     if after is None:
         return "; too few origins to judge updating"
-    return f"; updating took the RMSE of the rest from {before:#.4g} to {after:#.4g}"
+    what = "each next point" if found.get("seen") == "each" else "the rest"
+    return f"; updating took the RMSE of {what} from {before:#.4g} to {after:#.4g}"

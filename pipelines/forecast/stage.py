@@ -26,11 +26,13 @@ from ..config.file import Config
 from ..config.warnings import silenced
 from ..config.words import label
 from ..methods.common.registry import specs
+from ..methods.common.sequential import Sequential
+from ..methods.common.spec import Form
 from ..panel.source import fetch
-from ..panel.windows import usable_rows
 from .backtest import backtest
 from .forecast import make_forecast
 from .history import History, form_of, history_of
+from .result import Asked
 
 Summary = dict[str, Any]
 
@@ -38,7 +40,7 @@ Summary = dict[str, Any]
 def forecast_stage(writer: Writer, config: Config) -> Summary:
     """Forecast the models that have a `horizon`."""
     wanted = {
-        name: model.forecasting.model_dump()
+        name: model.forecasting.model_dump(exclude_none=True)
         for name, model in config.models.items()
         if model.forecasting.horizon
     }
@@ -49,8 +51,12 @@ def backtest_stage(writer: Writer, config: Config, only: str | None, keywords: M
     """Backtest one model or all. `keywords` are those of `backtest`; a model's table gives the defaults."""
     if only is not None and only not in config.models and config.models:
         raise InputError(f'The configuration has no model "{only}". {suggest(only, config.models)}')
+    if held := {"keep", "observations"} & set(keywords):
+        raise InputError(f"A stored backtest takes no {min(held)}. Remove it, or call backtest from Python.")
     wanted = {
-        name: {"horizon": asked.horizon or 1, "level": asked.level, "form": asked.form, **keywords}
+        name: {"horizon": asked.horizon or 1}
+        | asked.model_dump(include={"level", "form", "quantiles"}, exclude_none=True)
+        | dict(keywords)
         for name, model in config.models.items()
         for asked in [model.forecasting]
         if name == only or (only is None and specs()[model.method].forms)
@@ -98,20 +104,23 @@ def recompute(snapshot: Snapshot, name: str, record: Record) -> xr.Dataset:
     try:
         with silenced():  # the summary carries the warnings
             if record["stage"] == "backtest":
-                return backtest(model, **asked)
+                found = backtest(model, **asked)  # an earlier release may have had fewer baselines
+                known = record.get("summary", {}).get("rmse", found["forecaster"].values)
+                return found.sel(forecaster=[name for name in found["forecaster"].values if name in known])
             form, history = form_of(model, asked["form"]), history_of(model)
-            today = _today(history, model) if asked["update"] else None
-            return make_forecast(model, history, asked["horizon"], asked["level"], today, form)
+            today = _today(history, model, form) if asked["update"] else None
+            wanted = Asked(asked["horizon"], asked["level"], asked.get("quantiles", ()))
+            return make_forecast(model, history, wanted, today, form)
     except InputError as error:
         raise InputError(f"[models.{name}] {error}") from None
 
 
-def _today(history: History, model: xr.Dataset) -> xr.DataArray | None:
+def _today(history: History, model: xr.Dataset, form: Form | Sequential) -> xr.DataArray | None:
     """What has been observed of the period after the model's last, if anything."""
     if history.transform.sample:
         raise InputError("A density is not seen point by point, so it cannot be updated. Remove update.")
     source, observed = history.source, history.observed
-    row = usable_rows(source, bool(history.keywords.get("each")))[-1:] + 1
+    row = history.rows(form)[-1:] + 1
     if observed is None or row[0] >= observed.observations.shape[0]:
         return None
     values = fetch(observed.observations, row, np.arange(len(source.series)))[0]
@@ -134,4 +143,5 @@ def describe(result: xr.Dataset) -> Summary:
             summary[str(name)] = dict(zip(names, variable.values.tolist(), strict=True))
         elif variable.dims == ("horizon",):
             summary[str(name)] = variable.values.tolist()
-    return summary | {"origins": result.sizes["origin"]}
+    summary["pinball"] = result["pinball"].values.mean(axis=1).tolist()
+    return summary | {"origins": result.sizes["origin"], "seen": json.loads(result.attrs["keywords"])["seen"]}

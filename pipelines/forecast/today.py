@@ -6,19 +6,26 @@ import numpy as np
 import xarray as xr
 
 from ... import InputError
+from ...ops.curves.transforms import TRANSFORMS
 from ...ops.types import Array
-from ..calendar.future import Future
+from ..calendar.future import Future, Timeline, future_of
 from ..config.words import label
-from .history import History, stretched
+from ..panel.observed import stretched
+from ..smooth.space import Space
+from .units import transform_of
 
 
-def seen_today(today: Any, history: History, future: Future, names: Array) -> Array:
-    """(series, point) on the curves' scale, NaN where nothing is seen."""
-    points, transform = len(history.points), history.transform
+def seen_today(
+    today: Any, space: Space | None, axis: Array, timeline: Timeline, names: Array
+) -> Array | None:
+    """(series, point) on the curves' scale, NaN where nothing is seen. `axis` labels the points."""
+    if today is None:
+        return None
+    points, transform, future = len(axis), TRANSFORMS[transform_of(space)], future_of(timeline, 1)
     if transform.sample:
         raise InputError("A density is not seen point by point, so it cannot be updated. Remove today.")
     if isinstance(today, xr.DataArray):
-        today = _by_labels(today, history, future, names)
+        today = _by_labels(today, axis, bool(space and space.positions), future, names)
     try:
         values = np.atleast_2d(np.asarray(today, float))
     except (TypeError, ValueError):
@@ -35,10 +42,10 @@ def seen_today(today: Any, history: History, future: Future, names: Array) -> Ar
             f"{transform.needs}. Mend it, or make it NaN."
         )
     values = transform.apply(np.pad(values, ((0, 0), (0, points - values.shape[1])), constant_values=np.nan))
-    return values if future.lengths is None else values[:, stretched(min(points, future.lengths[0]), points)]
+    return values if future.lengths is None else values[:, stretched(future.lengths[0], points)]
 
 
-def _by_labels(today: xr.DataArray, history: History, future: Future, names: Array) -> xr.DataArray:
+def _by_labels(today: xr.DataArray, axis: Array, own: bool, future: Future, names: Array) -> xr.DataArray:
     if "time" in today.coords and (today["time"].size != 1 or today["time"].values != future.time[0]):
         raise InputError(
             f"today must be {label(future.time[0])}, the period after the model's last. Select that period, "
@@ -54,8 +61,7 @@ def _by_labels(today: xr.DataArray, history: History, future: Future, names: Arr
         today = today.reindex(series=names)
     if "point" in today.coords:
         at = today["point"].values
-        own = history.source.space and history.source.space.positions
-        axis = history.points if own or at.dtype.kind == "f" else np.arange(len(history.points))
+        axis = axis if own or at.dtype.kind == "f" else np.arange(len(axis))
         if not np.isin(at, axis).all() or not today.get_index("point").is_unique:
             raise InputError("today has points that the curves lack. Label them as the observations are.")
         today = today.reindex(point=axis)

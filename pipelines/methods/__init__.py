@@ -8,4 +8,5 @@ METHODS = [
     ".predictive_factors.method",
     ".unit_root_factors.method",
     ".stochastic_trends.method",
+    ".auto.method",
 ]

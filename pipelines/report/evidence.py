@@ -31,7 +31,8 @@ def evidence_charts(model: xr.Dataset) -> Iterator[Chart]:
         dims = [dim for dim in array.dims if dim != "series"]
         if len(dims) > 2 or not array.ndim or not np.isfinite(array.values).any():
             continue
-        yield (_histogram, _sequence, _surface)[len(dims)](model, name)
+        if all(array[dim].dtype.kind not in "OUT" for dim in dims):  # names are no sequence
+            yield (_histogram, _sequence, _surface)[len(dims)](model, name)
 
 
 def _evidence(model: xr.Dataset, name: str) -> Evidence:

@@ -1,5 +1,6 @@
 """Charts and tables of forecasts and backtests."""
 
+import json
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -28,6 +29,8 @@ def forecast_charts(forecast: xr.Dataset, wording: Wording, past: Past = lambda 
         history = past(name)
         if one.sizes["point"] > 1:
             yield _next_curve(f"forecast-{number}", one.isel(horizon=0), str(name), history, wording)
+        if one.sizes["point"] > 1 and "share" in one and number == 1:
+            yield _schedule(one.isel(horizon=0), str(name), wording)
         if one.sizes["point"] == 1 or one.sizes["horizon"] > 1:
             yield _path(f"forecast-path-{number}", one, str(name), history, wording)
 
@@ -99,6 +102,22 @@ def _next_curve(
         f"The forecast curve of {name} for {when}, {style.extent(mean)}.",
         draw,
     )
+
+
+def _schedule(one: xr.Dataset, name: str, wording: Wording) -> Chart:
+    x, done = one["point"].values, one["share"].values.cumsum()
+
+    def draw(axes: Axes) -> None:
+        entries = {"forecast": style.line(axes, x, done, color=BLUE, linewidth=1.8, zorder=3)}
+        entries["even pace"] = style.line(axes, x, np.arange(1, len(x) + 1) / len(x), color=GREY, linewidth=1)
+        style.legend(axes, entries)
+        wording.label_points(axes.xaxis, not np.allclose(x, np.linspace(0, 1, len(x))))
+        axes.yaxis.set_major_formatter("{x:.0%}")
+        axes.set(ylabel="Share of the volume so far", ylim=(0, 1.02))
+
+    ends = f"The first point has {done[0]:.1%} of the volume, and the last {1 - done[-2]:.1%}."
+    caption = f"An order worked at this pace aims at the period's average price. {ends}"
+    return Chart("schedule", f"Trading schedule: {name}", caption, f"A line that rises to 100%. {ends}", draw)
 
 
 def _path(
@@ -202,8 +221,11 @@ def _gains(backtest: xr.Dataset, names: list[str]) -> Chart:
 
 
 def backtest_tables(backtest: xr.Dataset) -> Iterator[Table]:
-    scores = {"rmse": "RMSE", "mae": "MAE", "fe": "FE", "dm_statistic": "DM", "dm_p_value": "p"}
-    scores = {name: title for name, title in scores.items() if name in backtest}
+    scores = {"rmse": "RMSE", "mae": "MAE", "relative_mae": "To naive", "mape": "MAPE", "fe": "FE"}
+    scores = {name: title for name, title in scores.items() if name == "rmse" or _has(backtest, name)}
+    scores |= {
+        name: title for name, title in (("dm_statistic", "DM"), ("dm_p_value", "p")) if name in backtest
+    }
     rows: list[list[Any]] = []
     best = []
     for horizon in backtest["horizon"].values.tolist():
@@ -212,7 +234,8 @@ def backtest_tables(backtest: xr.Dataset) -> Iterator[Table]:
         best += (part["rmse"] == part["rmse"].min()).values.tolist()
         rows += [[horizon, *row] for row in zip(*columns, strict=True)]
     note = (
-        "Bold is the least RMSE at each horizon. Errors are on the scale of the curves. DM is the "
+        "Bold is the least RMSE at each horizon. Errors are on the scale of the curves, and MAPE is in the "
+        "data's units. To naive is the MAE as a multiple of the random walk's. DM is the "
         "Diebold-Mariano statistic, negative where the model beats that baseline, and p its p-value."
     )
     yield Table("Backtest", ["Horizon", "Forecaster", *scores.values()], rows, note, strong=best)
@@ -222,9 +245,10 @@ def backtest_tables(backtest: xr.Dataset) -> Iterator[Table]:
         "updated_rmse": "RMSE after",
         "updated_coverage": "Points inside the band",
     }
+    each = json.loads(backtest.attrs.get("keywords", "{}")).get("seen") == "each"
     for title, names in (
         (f"Coverage of the {_band_name(backtest)}s", shares),
-        ("Updating the rest of a period", updating),
+        ("Updating after each point" if each else "Updating the rest of a period", updating),
     ):
         if names := {name: text for name, text in names.items() if _has(backtest, name)}:
             columns = [backtest[name].values.tolist() for name in ("horizon", *names)]

@@ -20,11 +20,15 @@ FORMATS = {".zarr": "zarr", ".nc": "netcdf", ".parquet": "parquet", ".csv": "csv
 FORMULA = r"^\s*[=+\-@]|^[\t\r]"  # what a spreadsheet would run
 
 
-def write_export(dataset: xr.Dataset, path: Path, *, sparse: bool, force: bool) -> dict[str, Any]:
+def write_export(
+    dataset: xr.Dataset | Iterator[pl.DataFrame], path: Path, *, sparse: bool, force: bool
+) -> dict[str, Any]:
     """Write in the format of the path's ending, whole or not at all. A `sparse` table has no empty rows."""
     kind = FORMATS.get(path.suffix.lower())
     if kind is None:
         raise InputError(f"{path} names no format. End it in {', '.join(FORMATS)}.")
+    if kind in ("zarr", "netcdf") and not isinstance(dataset, xr.Dataset):
+        raise InputError(f"{path} cannot hold a long table. End it in .parquet or .csv.")
     if path.is_dir() and not (kind == "zarr" and (path / "zarr.json").is_file()):
         raise InputError(f"{path} is a folder that holds no export. Choose another name.")
     if path.exists() and not force:
@@ -36,12 +40,15 @@ def write_export(dataset: xr.Dataset, path: Path, *, sparse: bool, force: bool) 
         raise InputError(f"{path} cannot be written ({error.strerror}). Choose another place.") from error
     with scratch as folder:
         draft, facts = Path(folder, "draft"), {}
-        if kind == "zarr":
+        write_tables = _write_csv if kind == "csv" else _write_parquet
+        if not isinstance(dataset, xr.Dataset):
+            facts = write_tables(dataset, draft)
+        elif kind == "zarr":
             _portable(dataset).to_zarr(draft, zarr_format=3, consolidated=False)
         elif kind == "netcdf":
             _portable(dataset).to_netcdf(draft, engine="h5netcdf")
         else:
-            facts = (_write_csv if kind == "csv" else _write_parquet)(_tables(dataset, sparse), draft)
+            facts = write_tables(_tables(dataset, sparse), draft)
         if kind == "zarr" and path.exists():
             shutil.move(path, Path(folder, "old"))
         os.replace(draft, path)
@@ -125,7 +132,9 @@ def _write_csv(tables: Iterator[pl.DataFrame], path: Path) -> dict[str, int]:
                 table = table.with_columns(
                     pl.when(risky).then("'" + pl.col(name)).otherwise(name).alias(name)
                 )
-            table.write_csv(stream, include_header=not index, datetime_format="%Y-%m-%d %H:%M:%S%.f")
+            zoned = any(isinstance(kind, pl.Datetime) and kind.time_zone for kind in table.dtypes)
+            stamps = "%Y-%m-%d %H:%M:%S%.f" + ("%:z" if zoned else "")
+            table.write_csv(stream, include_header=not index, datetime_format=stamps)
             rows += len(table)
     return {"rows": rows, "guarded": guarded}
 

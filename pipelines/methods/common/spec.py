@@ -10,6 +10,7 @@ from ....ops.types import Array
 from ...config.models import Offer
 from ...panel.source import Source
 from .plans import Forecaster
+from .sequential import Sequential
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +61,7 @@ class MethodSpec:
     simulate: Callable[..., xr.Dataset]  # takes `periods` and `seed`, and gives curves that suit the method
     # Each variable that holds a chosen count, with the dimensions along which it was chosen.
     counts: Mapping[str, tuple[str, ...]] = field(default_factory=lambda: {"rank": ("factor", "component")})
-    forms: Mapping[str, Form] = field(default_factory=dict)  # "factors" is the default
+    forms: Mapping[str, Form | Sequential] = field(default_factory=dict)  # "factors" is the default
     cost: Cost = field(default_factory=Cost)
     stationary: bool = True  # whether the diagnostics warn of curves that trend
     evidence: Mapping[str, Evidence] = field(default_factory=dict)  # any other is titled by its name
