@@ -49,7 +49,7 @@ def _dates(text: pl.Series, place: str, dayfirst: bool | None) -> Ints:
     if not len(text):
         return np.zeros(0, np.int64)
     time = from_text(
-        text, lambda: day_first([text], place) if dayfirst is None else dayfirst, Tally().note
+        text, lambda: day_first([text], place, False) if dayfirst is None else dayfirst, Tally().note
     ).time
     return np.where(time == NAT, NAT, time // DAY * DAY)
 

@@ -126,6 +126,7 @@ def test_forecasts_of_a_volume_are_in_shares(delivered):
     store = cp.open(delivered / "s")
     ahead = store.forecast("flow").sel(series="B")
     assert 100 < float(ahead["mean"].mean()) < 1600
+    assert float(store.forecast("flow")["lower"].min()) == 0
     xr.testing.assert_allclose(cp.forecast(store.model("flow"))["mean"], store.forecast("flow")["mean"])
 
 
