@@ -33,7 +33,6 @@ def audit(
     *,
     read: dict[str, Any],
     first: bool,
-    field: str | None = None,
 ) -> list[str]:
     """Findings on one field in the periods that `news` masks. A `first` ingest that loses much is refused.
 
@@ -59,13 +58,12 @@ def audit(
         + _lone(odd, axes)
         + _twins(clues, axes, new)
     )
-    start = f"{field}: " if field else ""
     if first and lost > max(FEWEST_LOST, checks.max_lost_share * rows):
         raise InputError(
-            f"{start}{lost:,} of {rows:,} rows would be lost. {' '.join(causes)} Nothing was stored. "
+            f"{lost:,} of {rows:,} rows would be lost. {' '.join(causes)} Nothing was stored. "
             "If this is meant, set max_lost_share = 1 under [checks]."
         )
-    return [start + each for each in causes + findings]
+    return causes + findings
 
 
 def _conflicts(conflicts: int, rows: int) -> list[str]:
@@ -83,7 +81,7 @@ def _orders(clues: Clues, grid: Grid) -> list[str]:
     if grid.reduce == "sum" and clues.orders["running"] > half:
         findings.append(
             "The values only rise through each day, so they seem to be a running total, which must not be "
-            'summed. Name the column of sizes as the value, or set reduce = "last" for the total so far.'
+            'summed. For what it rose by, read it as a field with kind = "volume" and rows = "totals".'
         )
     if grid.step and not grid.trading_day and clues.orders["nights first"] > half:
         findings.append(
