@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from .files import RawFile, is_unfinished
-from .urls import is_url
+from .urls import for_disk, for_people, is_url
 
 SAMPLED = 20  # of the files that are read, for their first lines
 _WILD = re.compile(r"[*?\[{]")
@@ -44,10 +44,10 @@ def new_files_beside(patterns: Sequence[str], folder: Path, files: list[RawFile]
     Where one named alike was left out before, the others are left out on purpose too.
     """
     local = (os.path.expanduser(each.removeprefix("file://")).rstrip("/") for each in patterns)
-    wide = {_widened(each) for each in local if _WILD.search(each) and not is_url(each)}
+    wide = {_widened(for_disk(each)) for each in local if _WILD.search(each) and not is_url(each)}
     names = {name for each in wide for name in glob.glob(each, root_dir=folder, recursive=True)}
-    old, new = set(), []
-    for name in sorted(names - {file.name for file in files}):
+    matched, old, new = {file.name for file in files}, set(), []
+    for name in sorted(each for each in names if for_people(each) not in matched):
         with suppress(OSError):
             if (folder / name).is_file() and not is_unfinished(name):
                 (new.append if (folder / name).stat().st_ctime > since else old.add)(name)
@@ -55,11 +55,10 @@ def new_files_beside(patterns: Sequence[str], folder: Path, files: list[RawFile]
         return []
     meant, shapes = set(map(_shape, old)), {_shape(file.name) for file in files}
     openings = {_opening(file.url) for file in files[:: len(files) // SAMPLED + 1]} - {b""}
-    copies = {file.name for file in files}  # of which a checksum or a backup adds a suffix
     return [
-        name
+        for_people(name)
         for name in new
         if _shape(name) not in meant
-        and os.path.splitext(name)[0] not in copies
+        and os.path.splitext(name)[0] not in matched  # a checksum, or a backup
         and (_shape(name) in shapes or _opening(str(folder / name)) in openings)
     ]

@@ -18,7 +18,7 @@ from urllib.parse import unquote
 import fsspec
 
 from .. import InputError
-from .urls import is_url, redact, resolve, url_login
+from .urls import for_disk, for_people, is_url, redact, resolve, url_login
 from .web import answering, is_web, web_names
 
 UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
@@ -167,14 +167,15 @@ def _expand(pattern: str, folder: Path) -> list[tuple[str, str, dict[str, Any] |
     """The URL, name and listing of each file that a pattern matches."""
     wild = re.sub(r"\*{3,}", "*", re.sub(r"\*?(\{series\}|\{date\})\*?", "*", pattern))
     if not is_url(pattern):
+        pattern, wild = for_disk(pattern), for_disk(wild)
         literal = os.path.exists(resolve(pattern, folder))
         names = [pattern] if literal else glob.glob(wild, root_dir=folder, recursive=True)
         found = []
         for name in names:
             if os.path.isfile(url := os.path.join(folder, name)):
-                found.append((url, name, None))
+                found.append((url, for_people(name), None))
             elif any(os.path.isfile(os.path.join(url, mark)) for mark in ZARR_MARKS):
-                found.append((url, name, {"type": "directory"}))
+                found.append((url, for_people(name), {"type": "directory"}))
         return found
     system, path = _system(wild)
     if is_web(pattern):
@@ -209,13 +210,13 @@ def find_files(patterns: Sequence[str | RawFile], folder: Path) -> list[RawFile]
         if "\0" in pattern:
             raise InputError(f"{redact(pattern)!r} can be no path. Mend files under [source].")
         pattern = os.path.expanduser(pattern.removeprefix("file://")).rstrip("/")
-        shown = unquote(redact(pattern)) if is_web(pattern) else redact(pattern)
+        shown = unquote(redact(pattern)) if is_web(pattern) else for_people(redact(pattern))
         matchers = [_matcher(shown, date) for date in _DATES if "{series}" in shown or "{date}" in shown]
         for url, name, info in _expand(pattern, folder):
-            if name != pattern and is_unfinished(name):
+            if name != shown and is_unfinished(name):
                 continue
             match = next(filter(None, (each.fullmatch(name) for each in matchers)), None)
-            if match or not matchers or pattern in (name, url):
+            if match or not matchers or name == shown or url == pattern:
                 is_folder = bool(info) and info["type"] == "directory"
                 state = _folder_state(url) if is_folder else _state(url, info)
                 captured: dict[str, Any] = match.groupdict() if match else {}

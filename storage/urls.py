@@ -1,5 +1,6 @@
 """Paths and URLs as users give them."""
 
+import os
 import re
 from pathlib import Path
 from urllib.parse import unquote
@@ -13,6 +14,19 @@ def resolve(location: str, folder: Path) -> str:
     """A URL as it is, and a path made absolute from `folder`."""
     location = location.removeprefix("file://")
     return location if is_url(location) else str((folder / Path(location).expanduser()).absolute())
+
+
+def for_disk(path: str) -> str:
+    """A path as the system takes it. What the locale cannot write, as under ASCII, is taken for UTF-8."""
+    try:
+        return os.fsdecode(os.fsencode(path))
+    except UnicodeEncodeError:
+        return os.fsdecode(path.encode(errors="surrogateescape"))
+
+
+def for_people(path: str) -> str:
+    """A path as text. Bytes that the locale could not read are UTF-8, or else are shown by their codes."""
+    return path.encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
 def redact(text: str) -> str:

@@ -183,7 +183,7 @@ def _member(file: RawFile, inner: str | tarfile.TarInfo | None = None, part: str
         raise _damaged(place, f"it has {len(start)} bytes")
     kind = next((kind for mark, kind in _KINDS.items() if start.startswith(mark)), "text")
     kind = "tar" if start[257:262] == b"ustar" and b"\0" in start[:257] else kind
-    path = file.url if plain and "://" not in file.url else None
+    path = file.url if plain and "://" not in file.url and file.url.isprintable() else None
     return Member(place, part, kind, partial(_unpacked, file, inner, place), path)
 
 

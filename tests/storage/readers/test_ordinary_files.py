@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import os
 import tarfile
 import zipfile
 
@@ -11,7 +12,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import xarray as xr
-from reading import read
+from reading import ingest, read
 from support import call_json
 
 from curvepanel import InputError
@@ -87,6 +88,14 @@ def test_archives_cut_short_or_nested_without_end(tmp_path):
         archive = zipped({"a": archive})
     with pytest.raises(InputError, match="within 3 archives"):
         read(tmp_path / "a.zip", archive)
+
+
+def test_files_whose_names_are_not_utf_8_stay_apart(tmp_path):
+    for name in ("上海", "北京"):
+        with open(os.fsencode(tmp_path) + b"/" + name.encode("gbk"), "wb") as stream:
+            pl.DataFrame(RECORDS).write_parquet(packed := io.BytesIO())
+            stream.write(packed.getvalue())
+    assert ingest(tmp_path, {"files": "*"})[1].shape == (8, 2, 1)
 
 
 def test_an_arrow_stream(tmp_path):
