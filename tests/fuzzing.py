@@ -17,10 +17,12 @@ from reading import read
 
 from curvepanel import InputError
 from curvepanel.storage.files import RawFile, find_files
+from curvepanel.storage.readers.adjustments import read_adjustments, read_symbols
 from curvepanel.storage.readers.containers import members
 from curvepanel.storage.readers.dates import time_kind
 from curvepanel.storage.readers.numbers import decimal_mark, is_number, read_numbers
-from curvepanel.storage.readers.stamps import NAT, from_text
+from curvepanel.storage.readers.source import Source
+from curvepanel.storage.readers.stamps import FIRST, LAST, NAT, from_text
 from curvepanel.storage.readers.text import Text
 
 
@@ -127,9 +129,12 @@ def _table(draw):
 def layouts(draw, folder):
     data, rows = _table(draw)
     assert read(folder / "a.csv", data).rows == rows, data
-    data = draw.spoilt(data)
+    lines, data = set(data.splitlines()), draw.spoilt(data)
     with suppress(InputError):
         found = read(folder / "a.csv", data, max_unreadable=1)
+        intact = [line for line in lines.intersection(data.splitlines()) if b"2024" in line]
+        told = any("looks like data" in note for note in found.tally.notes)
+        assert len(intact) <= found.tally.rows or told or b'"' in data, data  # a stray quote joins lines
         assert found.tally.rows == len(found.rows) + found.tally.set_aside.total(), data
         own = {time: value for _, time, value in rows}
         changed = [row for row in found.rows if own.get(row[1], row[-1]) != row[-1]]
@@ -182,32 +187,57 @@ def patterns(draw, folder):
             }
 
 
-PRICES = "symbol,date,close\n" + "".join(
-    f"{name},2024-03-{day},120\n" for day in range(13, 17) for name in "AB"
-)
-
-
-def splits(draw, folder):
-    events = {
-        13 + draw.number(5): draw.choice((2, 1), (10, 1), (1, 4), (3, 2)) for _ in range(1 + draw.number(2))
-    }
+def _side_file(draw, path, header, rows):
+    """Write rows in which a number is a day of March 2024."""
     separator, written = (
         draw.choice(*",;\t"),
         draw.choice("2024-03-{}", "202403{}", "{}.03.2024", "3/{}/2024"),
     )
-    form = draw.choice("{0}:{1}", "{0}-for-{1}", "{0} for {1}", "{0}/{1}", "{2:g}")
-    rows = [
-        ("A", written.format(day), form.format(new, old, new / old)) for day, (new, old) in events.items()
-    ]
-    text = "\n".join(map(separator.join, [("symbol", "date", "split"), *rows, ()]))
-    (folder / "splits.csv").write_text(text)
-    ratios = [np.prod([new / old for at, (new, old) in events.items() if at > day]) for day in range(13, 17)]
-    found = read(folder / "a.csv", PRICES, adjust="splits.csv").values
-    np.testing.assert_allclose(found, [120 / each for ratio in ratios for each in (ratio, 1)], err_msg=text)
-    (folder / "splits.csv").write_bytes(text := draw.spoilt(text.encode()))
+    rows = [[written.format(cell) if isinstance(cell, int) else cell for cell in row] for row in rows]
+    path.write_bytes(data := "\n".join(map(separator.join, [header, *rows, ()])).encode())
+    return data
+
+
+def _day(day):
+    return _nanoseconds(datetime(2024, 3, day))[0]
+
+
+def splits(draw, folder):
+    ratios = (2, 1), (10, 1), (1, 4), (3, 2)
+    events = {13 + draw.number(5): draw.choice(*ratios) for _ in range(1 + draw.number(3))}
+    form, name = draw.choice("{0}:{1}", "{0}-for-{1}", "{0} for {1}", "{0}/{1}", "{2:g}"), draw.word("NA0.")
+    rows = [(name, day, form.format(new, old, new / old)) for day, (new, old) in events.items()]
+    data = _side_file(draw, folder / "a.csv", ("symbol", "date", "split"), rows)
+    source = Source(files="none", adjust="a.csv")
+    expected = {(name, _day(day), 1 / (new / old), new / old) for day, (new, old) in events.items()}
+    assert set(read_adjustments(source, folder).rows()) == expected, data
+    (folder / "a.csv").write_bytes(data := draw.spoilt(data))
     with suppress(InputError):
-        found = read(folder / "a.csv", adjust="splits.csv").values
-        assert len(found) == 8 and all(0 < each < np.inf for each in found), text
+        found = read_adjustments(source, folder).rows()
+        assert all(name and 0 < min(rest) <= max(rest) < np.inf for name, _, *rest in found), data
+        assert _untouched(data, rows) <= len(found), data
 
 
-TARGETS = {each.__name__: each for each in (stamps, numbers, layouts, encodings, patterns, splits)}
+def _untouched(data, rows):
+    """How many lines still begin as a row does and have their cells. Each is read, or the file refused."""
+    starts = "|".join(re.escape(row[0]) for row in rows).encode()
+    return len(set(re.findall(rb"\n(?:%b)[,;\t][\w./-]+[,;\t][ -~\t]*\d(?=\n)" % starts, data)))
+
+
+def symbols(draw, folder):
+    days = [draw.choice(("", ""), ("", 14), (13, 15), (16, "")) for _ in range(1 + draw.number(4))]
+    rows = [(f"{draw.word('NA0.', 4)}{at}", draw.word("NA0.", 4), *each) for at, each in enumerate(days)]
+    data = _side_file(draw, folder / "a.csv", ("name", "series", "start", "end"), rows)
+    source = Source(files="none", symbols="a.csv")
+    expected = {
+        (*names, _day(start) if start else FIRST, _day(end) if end else LAST) for *names, start, end in rows
+    }
+    assert set(read_symbols(source, folder).rows()) == expected, data
+    (folder / "a.csv").write_bytes(data := draw.spoilt(data))
+    with suppress(InputError):
+        found = read_symbols(source, folder).rows()
+        assert all(name and series and FIRST <= start <= end for name, series, start, end in found), data
+        assert _untouched(data, rows) <= len(found), data
+
+
+TARGETS = {each.__name__: each for each in (stamps, numbers, layouts, encodings, patterns, splits, symbols)}

@@ -20,7 +20,7 @@ from ... import InputError
 from ..files import RawFile
 from ..web import is_web
 from .containers import members
-from .delimited import Dialect, _regular
+from .delimited import Dialect, regular_batch
 from .numbers import decimal_mark
 from .offsets import needs_mending
 from .opening import open_tables
@@ -85,7 +85,7 @@ def _parsed(
     """A buffer of lines that are each a row, laid out as the model's under that header."""
     fits = model.separator and len(model.headers) == bool(header)
     dialect = Dialect(model.separator, model.width, skip=0, loose=False, open_ended=False, spans=())
-    if fits and (batch := _regular(data, 1, dialect, columns, numbers)):
+    if fits and (batch := regular_batch(data, 1, dialect, columns, numbers)):
         return batch
     raise Irregular
 

@@ -13,7 +13,7 @@ import polars as pl
 
 from ... import InputError
 from .aligned import Spans, column_spans, lined_up, whole_names
-from .headings import fit_header, is_repeat, moved_columns, new_headers, under_first_header
+from .headings import data_above, fit_header, is_repeat, moved_columns, new_headers, under_first_header
 from .layout import find_layout, fitted
 from .source import Source
 from .table import SAMPLE_ROWS, Batch, Table, check_width
@@ -79,6 +79,13 @@ def _separator(lines: list[str]) -> str:
     return best if scores[best] > len(lines) / 5 else " "
 
 
+def _dialect(separator: str, width: int, skip: int, lines: list[str], body: list[list[str]]) -> Dialect:
+    loose = sum(1 < len(row) < width for row in body) > max(2, len(body) // 10)
+    open_ended = 2 * sum(row[width - 1 :] == [""] for row in body) > len(body)
+    spans = column_spans(lines[skip:], width) if separator == " " else ()
+    return Dialect(separator, width, skip, loose, open_ended, spans)
+
+
 def delimited_table(text: Text, source: Source, batch_bytes: int) -> Table | None:
     """None if the text has no rows."""
     place = text.member.place
@@ -99,25 +106,25 @@ def delimited_table(text: Text, source: Source, batch_bytes: int) -> Table | Non
     layout = find_layout(rows, header, source.columns is not None)
     body = [row for row in rows[layout.start :] if any(row)]
     headed = separator != " " and sum(map(any, rows)) <= max(len(layout.headers), 1) + 4
-    if layout.width < 2 or not (body or headed):
+    above = data_above(rows, layout) if header is None else None
+    if layout.width < 2 or not (body or (headed and above is None)):
         raise InputError(
             f'{place}: no table of times and numbers was found; it begins "{decoded[titles][:60].strip()}". '
             "Set separator and header under [source], or narrow files."
         )
     if not body:
         return None
+    if above is not None:
+        text.notes.append(
+            f"Line {starts[above] + 1} looks like data, but was taken for a title (header under [source])."
+        )
     if source.header is not False:
         layout, notes = fit_header(rows, layout, separator, place)
         text.notes += notes
-    short = sum(1 < len(row) < layout.width for row in body)
-    spans = column_spans(decoded[starts[layout.start] :], layout.width) if separator == " " else ()
-    open_ended = 2 * sum(row[layout.width - 1 :] == [""] for row in body) > len(body)
-    dialect = Dialect(
-        separator, layout.width, starts[layout.start], short > max(2, len(body) // 10), open_ended, spans
-    )
-    if spans:
+    dialect = _dialect(separator, layout.width, starts[layout.start], decoded, body)
+    if dialect.spans:
         lines_of = zip(starts[layout.start :], rows[layout.start :], strict=False)
-        body = [lined_up(decoded[start], spans) or row for start, row in lines_of if any(row)]
+        body = [lined_up(decoded[start], dialect.spans) or row for start, row in lines_of if any(row)]
     sample = [fitted(row, layout.width) for row in body[:SAMPLE_ROWS]]
     batches = partial(_batches, text, dialect, layout.headers, batch_bytes)
     return Table(place, layout.headers, sample, batches, text.member.part, separator, notes=text.notes)
@@ -137,7 +144,7 @@ def _batches(
     def rows(data: bytes) -> Batch:
         nonlocal line
         typed = {place for place, column in zip(places, columns, strict=True) if column in numbers}
-        batch = _regular(data, line, dialect, places, typed) or _mended(data, line, dialect, places)
+        batch = regular_batch(data, line, dialect, places, typed) or _mended(data, line, dialect, places)
         line += len(batch.lines) if isinstance(batch.lines, range) else data.count(b"\n")
         if places == list(columns):
             return batch
@@ -187,7 +194,7 @@ def _rectangular(data: bytes, dialect: Dialect, rows: int) -> bool:
     return bool(((counts == dialect.width - 1) | (dialect.loose & (counts < dialect.width))).all())
 
 
-def _regular(
+def regular_batch(
     data: bytes, line: int, dialect: Dialect, columns: Sequence[int], numbers: Collection[int]
 ) -> Batch | None:
     """The chunk as Polars reads it, if each line is one whole row."""
@@ -228,7 +235,7 @@ def _mended(data: bytes, line: int, dialect: Dialect, columns: Sequence[int]) ->
             if data.count(b'"', before, end) % 2:
                 break
         piece = data[start:end]
-        regular = len(piece) < len(data) and _regular(piece, line, dialect, columns, ())
+        regular = len(piece) < len(data) and regular_batch(piece, line, dialect, columns, ())
         parts.append(regular or _careful(piece, line, dialect, columns))
         start, line = end, line + piece.count(b"\n")
     return Batch(

@@ -1,6 +1,7 @@
 """Headers of delimited text that do not fit their rows: too short for them, or changed further down."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from ... import InputError
@@ -68,6 +69,15 @@ def fit_header(rows: list[list[str]], layout: Layout, separator: str, place: str
         )
     note = f"Rows have more cells than the {named} of their header. Check that no value is split or moved."
     return layout._replace(headers=[fitted(top, layout.width)]) if layout.headers else layout, [note]
+
+
+def data_above(rows: list[list[str]], layout: Layout) -> int | None:
+    """The first row that was taken for a title or a header, though it has one time and a number."""
+    for at, row in enumerate(rows[: layout.start] if layout.start > 1 else ()):
+        kinds = Counter(map(cell_kind, row[:20]))
+        if kinds["stamp"] + kinds["date"] == 1 and kinds["number"] and len(row) <= layout.width + 1:
+            return at
+    return None
 
 
 def new_headers(

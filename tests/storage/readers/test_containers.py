@@ -20,7 +20,7 @@ from reading import ingest, read
 
 import curvepanel as cp
 from curvepanel import InputError
-from curvepanel.pipelines.ingest import place
+from curvepanel.pipelines.ingest import deliver
 from curvepanel.storage import files
 from curvepanel.storage.readers import containers
 
@@ -209,6 +209,6 @@ def test_a_changed_frame_replaces_the_old_one(tmp_path):
 
 
 def test_a_file_of_many_batches_is_read_ahead_to_the_same_panel(tmp_path, monkeypatch):
-    monkeypatch.setattr(place, "BATCH_BYTES", 256)
+    monkeypatch.setattr(deliver, "BATCH_BYTES", 256)
     (tmp_path / "a").write_bytes(written("write_parquet"))
     np.testing.assert_array_equal(ingest(tmp_path, {"files": "a"}, HOURLY)[1], EXPECTED)

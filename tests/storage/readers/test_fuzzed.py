@@ -8,6 +8,8 @@ from reading import read
 
 from curvepanel import InputError
 from curvepanel.storage.files import find_files
+from curvepanel.storage.readers.adjustments import read_adjustments, read_symbols
+from curvepanel.storage.readers.source import Source
 
 
 @pytest.mark.parametrize("name", TARGETS)
@@ -27,6 +29,11 @@ def test_rows_above_an_early_second_header_are_not_taken_for_titles(tmp_path):
     assert read(tmp_path / "a.csv", text).values == [1.5, 2.5, 3.5, 4.5]
 
 
+def test_rows_that_are_taken_for_titles_are_noted(tmp_path):
+    text = "a,b\n2024-03-13,1.5\n\nclose,time\n" + "3.5,2024-03-15\n" * 5
+    assert "Line 2 looks like data" in read(tmp_path / "a.csv", text).tally.notes[0]
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("pattern", "series"), [("{series}[[]{].csv", ["A"]), ("{series}[9-0]*", []), ("{series}[!]*", [])]
@@ -39,3 +46,19 @@ def test_brackets_mean_what_they_do_to_glob(pattern, series, tmp_path):
 def test_a_pattern_with_a_null_is_refused(tmp_path):
     with pytest.raises(InputError, match="can be no path"):
         find_files(["a\0/*.csv"], tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("key", "text"),
+    [
+        ("adjust", "symbol,date,split\nA,20240316,4\nA,202403x4,2\n"),
+        ("adjust", "symbol,date,split\nA,2\n"),
+        ("symbols", "name,series,start,end\nOLD,NEW,\n"),
+    ],
+)
+def test_a_faulty_row_in_a_small_file_of_splits_or_symbols_is_named(key, text, tmp_path):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(InputError, match=f"line {len(text.split())}: a row needs"):
+        (read_adjustments if key == "adjust" else read_symbols)(
+            Source(files="none", **{key: "a.csv"}), tmp_path
+        )
