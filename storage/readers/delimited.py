@@ -13,7 +13,7 @@ import polars as pl
 
 from ... import InputError
 from .aligned import Spans, column_spans, lined_up, whole_names
-from .headings import data_above, fit_header, is_repeat, moved_columns, new_headers, under_first_header
+from .headings import first_like_data, fit_header, is_repeat, moved_columns, new_headers, under_first_header
 from .layout import find_layout, fitted
 from .source import Source
 from .table import SAMPLE_ROWS, Batch, Table, check_width
@@ -106,7 +106,7 @@ def delimited_table(text: Text, source: Source, batch_bytes: int) -> Table | Non
     layout = find_layout(rows, header, source.columns is not None)
     body = [row for row in rows[layout.start :] if any(row)]
     headed = separator != " " and sum(map(any, rows)) <= max(len(layout.headers), 1) + 4
-    above = data_above(rows, layout) if header is None else None
+    above = first_like_data(rows[: layout.start]) if header is None else None
     if layout.width < 2 or not (body or (headed and above is None)):
         raise InputError(
             f'{place}: no table of times and numbers was found; it begins "{decoded[titles][:60].strip()}". '

@@ -71,11 +71,13 @@ def fit_header(rows: list[list[str]], layout: Layout, separator: str, place: str
     return layout._replace(headers=[fitted(top, layout.width)]) if layout.headers else layout, [note]
 
 
-def data_above(rows: list[list[str]], layout: Layout) -> int | None:
-    """The first row that was taken for a title or a header, though it has one time and a number."""
-    for at, row in enumerate(rows[: layout.start] if layout.start > 1 else ()):
-        kinds = Counter(map(cell_kind, row[:20]))
-        if kinds["stamp"] + kinds["date"] == 1 and kinds["number"] and len(row) <= layout.width + 1:
+def first_like_data(titles: list[list[str]]) -> int | None:
+    """The first of the rows above the data that has one time and a number, however its cells are parted."""
+    for at, row in enumerate(titles if len(titles) > 1 else ()):
+        kinds = Counter(
+            cell_kind(part) for cell in row[:20] for part in re.split(r"[;|\t]", cell, maxsplit=20)
+        )
+        if kinds["stamp"] + kinds["date"] == 1 and kinds["number"]:
             return at
     return None
 

@@ -34,6 +34,14 @@ def test_rows_that_are_taken_for_titles_are_noted(tmp_path):
     assert "Line 2 looks like data" in read(tmp_path / "a.csv", text).tally.notes[0]
 
 
+def test_a_few_rows_that_cannot_be_laid_out_are_no_empty_file(tmp_path):
+    with pytest.raises(InputError, match="no table"):
+        read(
+            tmp_path / "a.csv",
+            "name|time\nA;|2024-03-13 09:30|1.5\n;024-03-13|2.5\nA;|2024-03-13 09:32|3.5\n",
+        )
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("pattern", "series"), [("{series}[[]{].csv", ["A"]), ("{series}[9-0]*", []), ("{series}[!]*", [])]
