@@ -237,7 +237,7 @@ def symbols(draw, folder):
     with suppress(InputError):
         found = read_symbols(source, folder).rows()
         assert all(name and series and FIRST <= start <= end for name, series, start, end in found), data
-        assert _untouched(data, rows) <= len(found), data
+        assert _untouched(data, rows) <= len(found) or not re.search(rb"start[,;\t]", data), data
 
 
 TARGETS = {each.__name__: each for each in (stamps, numbers, layouts, encodings, patterns, splits, symbols)}

@@ -56,7 +56,7 @@ def fit_header(rows: list[list[str]], layout: Layout, separator: str, place: str
     if separator == " ":
         return _with_clock(top, longer[0], layout), []
     aligned = any(
-        TIME_WORDS.fullmatch(name) and cell_kind(cell) in TIMES
+        (TIME_WORDS.fullmatch(name) or name.lower() in ("start", "end")) and cell_kind(cell) in TIMES
         for name, cell in zip(top, longer[0], strict=False)
     )
     if not aligned and (not layout.headers or layout.headers[0][1:] == top):  # a title, or R's row names

@@ -42,6 +42,11 @@ def test_a_few_rows_that_cannot_be_laid_out_are_no_empty_file(tmp_path):
         )
 
 
+def test_a_header_that_lacks_its_last_name_is_not_moved_as_for_row_names(tmp_path):
+    (tmp_path / "a.csv").write_text("name,series,start\nOLD,NEW,2024-03-13,2024-03-15\n")
+    assert read_symbols(Source(files="none", symbols="a.csv"), tmp_path).row(0)[:2] == ("OLD", "NEW")
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("pattern", "series"), [("{series}[[]{].csv", ["A"]), ("{series}[9-0]*", []), ("{series}[!]*", [])]
