@@ -10,28 +10,36 @@ install = $(PIP) uv && $(BIN)/uv pip install --quiet --compile-bytecode --python
 	|| $(PIP) -e $(1)
 
 PYTEST = pytest --dist loadfile --no-loadscope-reorder
+QUICK = -n 2 -m "not slow" --hypothesis-profile quick
+SOURCE = __init__.py cli flows ops pipelines storage
+CHANGED = $(filter %.py,$(shell git diff --name-only --diff-filter=d HEAD -- $(SOURCE); \
+	git ls-files --others --exclude-standard -- $(SOURCE)))
 
-.PHONY: demo check test lint lowest benchmark
+.PHONY: demo check test style lint lowest benchmark
 
 demo: .venv/installed
 	$(BIN)/curvepanel demo
 
-check: lint
-	$(BIN)/$(PYTEST) -n 2 -m "not slow"
+# pyright takes most of a minute on the whole source, so here it reads only the files changed since the commit.
+check: style
+	$(if $(CHANGED),$(BIN)/pyright $(CHANGED))
+	$(BIN)/$(PYTEST) $(QUICK)
 
 # Three workers for two cores, since the tests of servers and disks spend much of their time waiting.
 test: .venv/installed-dev
 	$(BIN)/$(PYTEST) -n 3
 
-lint: .venv/installed-dev
+style: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+
+lint: style
 	$(BIN)/pyright
 
 lowest: .venv/installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
 	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv/lowest -c constraints-lowest.txt -e ".[dev]"
-	.venv/lowest/bin/$(PYTEST) -n 2 -m "not slow"
+	.venv/lowest/bin/$(PYTEST) $(QUICK)
 	.venv/lowest/bin/curvepanel demo .venv/lowest/demo
 
 benchmark: .venv/installed .venv/peers/installed

@@ -31,6 +31,7 @@ settings.register_profile(
     database=None,
     suppress_health_check=list(HealthCheck),
 )
+settings.register_profile("quick", settings.get_profile("seeded"), max_examples=5)
 settings.load_profile("seeded")
 
 DATA = Path(os.environ.get("CURVEPANEL_DATA") or Path(__file__).parents[2] / "shared" / "data")

@@ -24,7 +24,7 @@ def overlaps(engine, share):
     return [later[0] < earlier[1] for earlier, later in pairwise(sorted(engine.sum("holding", [task] * 5)))]
 
 
-@pytest.fixture(params=["threads", pytest.param("workers", marks=pytest.mark.slow)])
+@pytest.fixture(params=["threads", "workers"])
 def engine(request):
     if request.param == "workers":
         with start_engine(workers=2, memory="1400MB") as engine:
@@ -35,6 +35,7 @@ def engine(request):
         yield Engine(budget, meter=Meter(budget))
 
 
+@pytest.mark.slow
 def test_tasks_run_side_by_side_only_while_there_is_room(engine):
     assert any(overlaps(engine, 0.1)[1:])
     assert not any(overlaps(engine, 0.7)[1:])  # two may start before any is measured
