@@ -8,12 +8,16 @@ import warnings
 from pathlib import Path
 
 import memory
+import nightly
 import speed
+import vendor
 
 import curvepanel as cp
 
 SPEED = (speed.ingest, speed.smoothing, speed.stored, speed.each, speed.workers, speed.nightly, speed.series)
-PARTS = {part.__name__: part for part in (*SPEED, memory.billion, memory.wide, memory.tall, memory.sparse)}
+EXCHANGE = (vendor.vendor, nightly.exchange)
+MEMORY = (memory.billion, memory.wide, memory.tall, memory.sparse)
+PARTS = {part.__name__: part for part in (*SPEED, *EXCHANGE, *MEMORY)}
 DISK = 25e9
 
 

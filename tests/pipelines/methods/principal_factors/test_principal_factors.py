@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 from support import call
 
 import curvepanel as cp
+from curvepanel.pipelines.execution.cluster import local_cluster
 from curvepanel.pipelines.execution.engine import Engine, using
 from curvepanel.pipelines.execution.memory import Budget
 
@@ -136,3 +137,19 @@ def test_a_real_exchange_has_a_market_and_sectors_and_shuffled_has_none(nasdaq):
     values, rng = cp.open(nasdaq).curves().coefficients.values, np.random.default_rng(0)
     shuffled = np.stack([rng.permutation(each) for each in values.swapaxes(0, 1)], axis=1)
     assert int(cp.principal_factors(xr.DataArray(shuffled, dims=("time", "series", "basis")))["rank"]) == 0
+
+
+def test_worker_processes_reading_a_store_give_the_same(tmp_path):
+    curves = cp.simulate_principal_factors(40, series=24, strengths=[2, 1])
+    values = cp.evaluate(curves, np.linspace(0, 1, 9)).drop_vars("point")
+    config = {"store": str(tmp_path / "p.store"), "source": {"data": values}, "curves": {"chunks": [16, 5]}}
+    store = cp.open(cp.run(config)["store"])
+    expected = cp.principal_factors(store.curves())
+
+    class Tight(Budget):
+        task_bytes = 2**16
+
+    with local_cluster(2) as client, using(Engine(Tight(2**30, 2, 0), client)):
+        found = cp.principal_factors(store.curves())
+    assert int(found["rank"]) == 2
+    xr.testing.assert_allclose(found, expected, atol=1e-8)
