@@ -53,7 +53,7 @@ class Fit(NamedTuple):
 
     @property
     def cost(self) -> float:
-        return self.misfit + 0.3 * self.doubt
+        return self.misfit + 0.4 * self.doubt
 
 
 class _Candidate(NamedTuple):
@@ -178,8 +178,10 @@ def _fit(seen: Activity, candidate: _Candidate, keys: dict[str, Any], stamp: str
     closed = np.bincount(index, against * ~near) > 0.3 * weight.sum() / len(days)
     wrong_days = missed + 2 * len(np.setdiff1d(np.union1d(days[closed], busy), sessions))
 
-    misfit = (far + against[near].sum() / 4) / weight.sum() + 1 - len(cells) / lengths.sum()
+    misfit = (far + against[near].sum() / 10) / weight.sum() + 1 - len(cells) / lengths.sum()
     holds = far <= 0.02 * weight.sum() and np.mean(stretches == 0) <= (0.1 if usual else 0.02)
+    holidays = np.busday_count(*held[[0, -1]].view("M8[ns]").astype("M8[D]")) + 1 - len(spanned)
+    holds &= usual or points >= 10 or (holidays > 0 and not wrong_days)  # a few bars fit somewhere by chance
     source = {"timezone": candidate.clock} if candidate.clock else {}
     return Fit(
         curves,

@@ -152,7 +152,8 @@ def start(given: list[str], out: Path, pairs: list[str], force: bool, offers: Of
     naive = seen.shows("naive") and "timezone" not in source and not seen.dated
     frequency = _frequency(seen, looks, source, curves)
     curves, source = frequency.curves | curves, source | frequency.source | chosen
-    values = find_values(seen, looks, source, curves, Grid(**curves).is_exchange, "value" in chosen)
+    grid = read_config({"store": "-", "source": {"files": "-"}, "curves": curves}, {}).curves
+    values = find_values(seen, looks, source, curves, grid.is_exchange, "value" in chosen)
     assumed += [*frequency.assumed, *values.assumed, *_missing(seen, source, values)]
     if "ties" in source:
         assumed = [each for each in assumed if "its first pass" not in each]

@@ -3,6 +3,7 @@
 import os
 import re
 from collections import defaultdict
+from functools import lru_cache
 from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -42,14 +43,25 @@ class _Part(NamedTuple):
     tail: str
 
 
+@lru_cache(maxsize=8)
+def _listing(patterns: tuple[str, ...], folder: Path) -> list[RawFile]:
+    return find_files(patterns, folder)
+
+
+def matching(patterns: list[str], folder: Path) -> list[RawFile]:
+    """As `find_files`, but each pattern is listed once after `gather`: there may be thousands of files."""
+    return _listing(tuple(patterns), folder)
+
+
 def gather(given: list[str], folder: Path) -> list[RawFile]:
     """The files, named from `folder`. A folder stands for the data files in it, at any depth."""
+    _listing.cache_clear()
     files = []
     for each in given:
         pattern = each if is_url(each) else relative(each, folder)
-        found = find_files([pattern], folder)
+        found = matching([pattern], folder)
         if not found and not re.search(r"[*?{]", each):
-            within = find_files([f"{_literal(pattern).rstrip('/')}/**/*".removeprefix("./")], folder)
+            within = matching([f"{_literal(pattern).rstrip('/')}/**/*".removeprefix("./")], folder)
             found = [file for file in within if holds_data(file.name) and not _within_store(file)]
         if not found:
             raise InputError(f'No data file is at "{redact(each)}". Name files, a folder or a pattern.')
@@ -174,7 +186,7 @@ def find_namings(files: list[RawFile], folder: Path) -> tuple[list[Naming], str]
     found, commons = [], set()
     for (_, suffix), names in groups.items():
         namings, common = _namings(names, suffix, False)
-        if len(find_files(namings[0].patterns, folder)) != len(names):
+        if len(matching(namings[0].patterns, folder)) != len(names):
             namings, common = _namings(names, suffix, True)
         found.append(namings)
         commons.add(common)

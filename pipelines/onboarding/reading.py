@@ -9,17 +9,19 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from ...storage.files import RawFile, find_files
+from ...storage.files import RawFile
 from ...storage.readers.containers import stem
+from ...storage.readers.lookup import NAMES, plain_name
 from ...storage.urls import is_url
 from ..config.words import counted
 from .glance import Glance, glance_at
-from .patterns import Naming, are_numbered, find_namings, gather, path_of, relative
+from .patterns import Naming, are_numbered, find_namings, gather, matching, path_of, relative
 from .sampling import Sample, sample_files
 from .shape import weigh_columns
 
 Keys = dict[str, Any]
 SETTLED = ("format", "dayfirst", "decimal")  # what one file may need the others to show
+CONFLICT = "Files of one series overlap in time with other values, and all are read (files under [source])."
 
 
 class Reading(NamedTuple):
@@ -33,11 +35,9 @@ def _clash(one: pl.DataFrame, other: pl.DataFrame) -> bool:
     cell = [name for name in ("time", "point") if name in one.columns]
     shared = one.unique(cell).join(other.unique(cell), on=cell)
     if len(shared) > 1 or len(shared) == min(one.n_unique(cell), other.n_unique(cell)):
-        return 2 * int((shared["value"] != shared["value_right"]).sum()) > len(shared)
-    first, last = (
-        pl.Series([edge(one["time"]), edge(other["time"])]) for edge in (pl.Series.min, pl.Series.max)
-    )
-    return first.max() < last.min()  # pyright: ignore[reportOperatorIssue]
+        return len(shared) < 2 * len(shared.filter(pl.col("value") != pl.col("value_right")))
+    times = [each["time"].to_numpy() for each in (one, other)]
+    return max(each.min() for each in times) < min(each.max() for each in times)
 
 
 def _clashes(rows: pl.DataFrame, by: str, series: Mapping[Any, Hashable]) -> bool:
@@ -64,22 +64,21 @@ def _by_paths(seen: Sample, namings: list[Naming], folder: Path) -> tuple[Naming
     if all(each.numbered for each in namings) and not _clashes(rows, "file", {}):
         return None, []
     for naming in namings:
-        captured = {file.name: file.series or stem(file.name) for file in find_files(naming.patterns, folder)}
+        captured = {file.name: file.series or stem(file.name) for file in matching(naming.patterns, folder)}
         if not _clashes(rows, "file", {at: captured.get(file.name) for at, file in enumerate(seen.read)}):
             return naming, []
-    doubt = "Files of one series conflict, so more of their paths may name it (files under [source])."
-    return namings[0], [doubt]
+    return namings[0], [CONFLICT]
 
 
 def _patterns(given: list[str], files: list[RawFile], folder: Path) -> tuple[list[Naming], str]:
     """As `find_namings`, but a list of the files where no pattern takes in just those."""
     namings, common = find_namings(files, folder)
     patterns = namings[0].patterns
-    names, matched = {file.name for file in files}, {file.name for file in find_files(patterns, folder)}
+    names, matched = {file.name for file in files}, {file.name for file in matching(patterns, folder)}
     if len(files) == 1 and patterns == [files[0].name] and any(map(os.path.isdir, given)):
         head, mark, name = files[0].name.rpartition("/")
         wider = [f"{head}{mark}*{name.removeprefix(stem(name))}"]
-        return [Naming(wider if len(find_files(wider, folder)) == 1 else patterns, False)], ""
+        return [Naming(wider if len(matching(wider, folder)) == 1 else patterns, False)], ""
     if matched != names and not any("{date}" in each for each in patterns):
         in_folders = any("{series}" in each.rpartition("/")[0] for each in patterns)
         if not in_folders or not matched >= names:
@@ -102,13 +101,16 @@ def _name_series(given: list[str], folder: Path, keys: Keys) -> Reading:
     if alone and not seen.shows("path"):
         named, common = {"files": [path_of(files[0])]}, ""
         seen = sample_files(named | keys, folder) if len(seen.files) > 1 else seen
-    wide = seen.found("columns") == "series"
-    if not seen.shows("series") and "name" not in keys and (not wide or _files_clash(seen)):
+    within = seen.shows("series") or seen.found("columns") == "series"  # the files name their own series
+    sure = keys.keys() & {"name", "series"} or plain_name(str(seen.found("series"))) in NAMES["series"]
+    if sure and _files_clash(seen):
+        assumed.append(CONFLICT)
+    elif not sure and (not within or _files_clash(seen)):
         naming, assumed = _by_paths(seen, namings, folder)
         parts = len(files) == 1 and are_numbered(seen.names) and not _clashes(seen.rows, "series", {})
         if naming:
             named["files"] = naming.patterns
-        elif parts or (common and re.search(r"\*|\{date\}", named["files"][0])):
+        elif not within and (parts or (common and re.search(r"\*|\{date\}", named["files"][0]))):
             named["name"] = common or stem(files[0].name)
         if naming or "name" in named:
             seen = sample_files(named | keys, folder)
@@ -161,7 +163,8 @@ def find_reading(paths: list[str], folder: Path, given: Keys) -> tuple[Reading, 
     looks = glances(first, given, folder)
     if looks:
         reading = _reshaped(first, looks[0], given, folder)
-    if "columns" in first.seen.guesses and "value" in reading.keys and not reading.seen.shows("series"):
+    narrowed = "columns" in first.seen.guesses and not reading.seen.shows("columns")
+    if narrowed and "value" in reading.keys and not reading.seen.shows("series"):
         # What seemed wide is one series a file, which the paths must now name.
         value = {"value": reading.keys["value"]}
         named = _name_series(paths, folder, value | given)

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from ... import InputError
 from ...ops.types import Array
-from ...storage.files import RawFile, find_files
+from ...storage.files import RawFile
 from ...storage.readers.dates import DAY, read_date
 from ...storage.readers.prepare import located
 from ...storage.readers.read import read_rows
@@ -19,7 +19,7 @@ from ...storage.readers.rows import Rows, Tally
 from ...storage.readers.source import Source
 from ...storage.readers.table import Undecided
 from ..config.errors import explain_keyword
-from .patterns import ISO_DATE
+from .patterns import ISO_DATE, matching
 
 FILES = 12
 ROWS = 24_000_000  # read over all of them
@@ -69,7 +69,7 @@ def sample_files(keys: dict[str, Any], folder: Path) -> Sample:
 
 
 def _read(source: Source, folder: Path, guesses: dict[str, Any], assumed: list[str]) -> Sample:
-    files = find_files(source.patterns, folder)
+    files = matching(source.patterns, folder)
     chosen = _chosen(files)
     frames, tallies, names, whole, last = [], [], {file.series for file in files if file.series}, True, None
     for index, file in enumerate(chosen):

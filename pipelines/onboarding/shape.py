@@ -16,7 +16,7 @@ from .glance import Glance, is_calm
 Keys = dict[str, Any]
 Reading = tuple[Keys, list[str]]  # a key that is None withdraws a guess
 _TICKER = re.compile(r"[A-Z0-9^][A-Z0-9.=\-]{0,11}")
-_WORDS = {name for role in ("value", "bar", "volume") for name in NAMES[role]}
+_WORDS = {name for role in ("value", "close", "bar", "volume") for name in NAMES[role]}
 EACH_A_SERIES = "Each column of numbers is a series{} (columns under [source])."
 
 
@@ -52,7 +52,8 @@ def _measure_and_name(look: Glance) -> Reading | None:
     """Headers such as "Close (ALDR)"."""
     measures = measures_in(look.find.table)
     measure = next((name for name in NAMES["value"] if name in measures), None)
-    if measure is None or look.find.table.name(look.roles.values[0]).casefold() in _WORDS:
+    header = re.sub(r"[\W_]", "", look.find.table.name(look.roles.values[0]).casefold())
+    if measure is None or (header in _WORDS and not look.roles.wide):
         return None
     if len(measures) > 1:
         why = f", and the value is its {measure}"
@@ -81,6 +82,14 @@ def _all_tickers(look: Glance) -> bool:
     )
 
 
+def _recurs(look: Glance, column: int, beside: list[int], times: int) -> bool:
+    """Whether it labels many times. A trade's id or its size would part the rows of one time too."""
+    labels, is_text = look.distinct(*beside, column), look.find.kind(column) == "text"
+    if is_text and look.name(column) not in NAMES["aside"] and 5 * labels <= len(look.frame):
+        return True
+    return labels * times <= 2 * len(look.frame) and (times > 1 or is_text)
+
+
 def _labels(look: Glance, known_value: bool) -> list[int]:
     """The further columns that it takes to part the rows which share a time and a series."""
     roles, found = look.roles, []
@@ -94,13 +103,7 @@ def _labels(look: Glance, known_value: bool) -> list[int]:
         each for each in look.of_kind("text") + whole if each not in key + (measured if known_value else [])
     ]
     for _ in range(2):
-        # Labels recur, at most times; a trade's id or its size would part the rows too.
-        recurring = [
-            each
-            for each in options
-            if look.distinct(*key, *found, each) * times <= 2 * len(look.frame)
-            and (times > 1 or look.find.kind(each) == "text")
-        ]
+        recurring = [each for each in options if _recurs(look, each, [*key, *found], times)]
         best = max(recurring, key=lambda each: look.distinct(*key, *found, each, timed=True), default=None)
         if best is None:
             break

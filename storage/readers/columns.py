@@ -18,6 +18,7 @@ from .table import Table, Undecided, as_text
 from .time_columns import own_times, time_columns
 
 _HOUR = re.compile(r"(h|he|hr|hour|hour ending)[ _]?\d\d?", re.I)
+_UNIT = re.compile(r"(?i:^deg)|°|^%$|^[a-z]+/[a-z]|^[kMG]Wh?$")
 _ROW_NUMBERS = re.compile(r"unnamed\d*|no|nr|num|sno|srno|row|record|rownum|index|idx|id|x|level0|column1|")
 
 
@@ -48,16 +49,13 @@ def _row_numbers(find: Chooser, time: list[int]) -> list[int]:
     return found if find.table.headers and len(found) < len(numeric) else []
 
 
-def _repeats(table: Table, time: list[int]) -> bool:
-    """Whether rows share their times."""
-    return len({tuple(row[part] for part in time) for row in table.sample}) < 0.9 * len(table.sample)
-
-
-def _is_label(find: Chooser, column: int, time: list[int]) -> bool:
-    """Whether it may name series as its header says. A stock named SYM has prices instead."""
-    if find.kind(column) != "number" or len(set(find.table.cells(column))) == 1:
+def _labels_rows(find: Chooser, column: int, time: list[int], among_series: bool) -> bool:
+    """Whether it may hold names or points as its header says. A stock named SYM or AGE has prices."""
+    sample = find.table.sample
+    if find.kind(column) != "number" or len(set(find.table.cells(column))) <= max(1, len(sample) // 5):
         return True
-    return _repeats(find.table, time) or all(map(float.is_integer, find.numbers(column)))
+    shared = len({tuple(row[part] for part in time) for row in sample}) < 0.9 * len(sample)
+    return shared or (not among_series and all(map(float.is_integer, find.numbers(column))))
 
 
 def _close_of_bars(find: Chooser, numbers: list[int]) -> list[int]:
@@ -191,7 +189,9 @@ def choose_roles(find: Chooser, source: Source, file: RawFile) -> Roles:
     time = find.take(time_columns(find, source, file))
     nameless = not (series or file.series or source.name) and source.columns != "series"
     usual = (
-        each for each in find.usual(NAMES["series"], "text", "number", "empty") if _is_label(find, each, time)
+        each
+        for each in find.usual(NAMES["series"], "text", "number", "empty")
+        if _labels_rows(find, each, time, False)
     )
     if nameless and (series := find.take(list(usual)[:1])):
         series += find.take(find.usual(("symsuffix",))[:1])
@@ -204,7 +204,7 @@ def choose_roles(find: Chooser, source: Source, file: RawFile) -> Roles:
                 )
     if not points and source.columns != "points":
         usual = find.usual(("point",) if source._stepped else NAMES["point"], "number", "text", "clock")
-        usual = [each for each in usual if source.columns != "series" or _repeats(table, time)]
+        usual = [each for each in usual if _labels_rows(find, each, time, source.columns == "series")]
         points = find.take([each for each in usual if find.key(each) != source.value][:1])
     counters = find.take(_row_numbers(find, time)) if source.value is None else []
     measures = measures_in(table) if source.columns == "series" and isinstance(source.value, str) else {}
@@ -238,9 +238,8 @@ def choose_roles(find: Chooser, source: Source, file: RawFile) -> Roles:
     if named:
         labels = list(named.values())
     elif wide == "series":
-        # The row that names the time names the series too. Those below it may give their units.
-        naming = [row for row in table.headers if time and plain_name(row[time[0]]) in NAMES["time"]]
-        rows = ([row[column] for column in values] for row in naming[:1] + table.headers[::-1])
+        rows = [[row[column] for column in values] for row in reversed(table.headers)]
+        rows.sort(key=lambda row: any(map(_UNIT.search, row)))
         labels = next((row for row in rows if all(row) and len(set(row)) == len(row)), labels)
         if len(set(labels)) < len(labels):
             find.single(

@@ -40,18 +40,20 @@ def _whole(find: Chooser, column: int, most: float) -> bool:
     return bool(numbers) and all(each.is_integer() and 0 <= each <= most for each in numbers)
 
 
-def _period_of_day(find: Chooser, source: Source, every: list[int]) -> list[int]:
+def _period_of_day(find: Chooser, source: Source, every: list[int], date: int) -> list[int]:
     """The column that numbers the hours or periods of each date."""
-    spoken_for = find.usual(NAMES["series"] + NAMES["code"] + NAMES["point"] + NAMES["value"])
+    spoken_for = [date, *find.usual(NAMES["series"] + NAMES["code"] + NAMES["point"] + NAMES["value"])]
+    spoken_for += find.usual(tuple(map(plain_name, [str(source.value), *source.keep, *source.drop])))
     named = find.usual(NAMES["period"], "number")
     for column in dict.fromkeys(named + every[:8]):
-        if column in spoken_for or find.key(column) == source.value or not _whole(find, column, 300):
+        if column in spoken_for or column == source.value or not _whole(find, column, 300):
             continue
         numbers = find.numbers(column)
         in_turn = sum(abs(one - other) <= 1 for one, other in pairwise(numbers))
         if column in named or in_turn >= 0.9 * len(numbers):
-            cells = next(find.table.batches([column], ())).frame[str(column)]
-            if count_form(split_numbers(cells)[0]) or (column in named and len(set(numbers)) > 1):
+            frame = next(find.table.batches(sorted((date, column)), ())).frame.select(str(date), str(column))
+            within = frame.n_unique() > 2 * frame[str(date)].n_unique()
+            if within and (column in named or count_form(split_numbers(frame[str(column)])[0])):
                 return [column]
     return []
 
@@ -66,7 +68,7 @@ def _clock(find: Chooser, source: Source, every: list[int], date: int | None, cl
     clocks = (clocks + named)[:1]
     if not clocks and date is not None and repeats:
         if table.headers:
-            clocks = _period_of_day(find, source, [each for each in every if each != date])
+            clocks = _period_of_day(find, source, every, date)
         elif date + 2 < table.width and all(cell.isdecimal() for cell in table.cells(date + 1)):
             clocks = [date + 1]
     if not clocks or find.kind(clocks[0]) != "number":

@@ -165,9 +165,10 @@ class Parts:
     @cached_property
     def _zoned_dates(self) -> bool:
         """Whether the stamps are dates, though they are written as midnights with an offset."""
-        if len(self.parts) > 1 or self.form != "text" or self.roles.shifts:
+        if len(self.parts) > 1 or self.form != "text" or self.roles.shifts or self.source.stamp == "end":
             return False
-        if not MIDNIGHT.search(self._cells(self.parts[0])[0]):
+        cells = self._cells(self.parts[0])
+        if not MIDNIGHT.search(cells[0]) or not all_midnights(pl.Series(cells)):
             return False
         answers = (ask("own_midnights") for ask in (lambda name: getattr(self, name)(), self.elsewhere))
         return next((each for each in answers if each is not None), not self.source._stepped)

@@ -2,6 +2,7 @@
 
 from datetime import datetime, timedelta
 from functools import cache
+from itertools import chain
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -65,12 +66,15 @@ def zone_of(marks: list[tuple[int, str]]) -> str | None:
     if ahead == {0}:
         return "UTC"
 
-    def fits(zone: str) -> bool:
+    def fits(zone: str, by_offset: bool = True) -> bool:
         clocks = ((datetime.fromtimestamp(time // SECOND, ZoneInfo(zone)), mark) for time, mark in marks)
-        return all(mark == clock.tzname() or read_offset(mark) == _ahead(clock) for clock, mark in clocks)
+        return all(
+            mark == clock.tzname() or (by_offset and read_offset(mark) == _ahead(clock))
+            for clock, mark in clocks
+        )
 
-    usual = CLOCKS + FIXED if any(map(str.isalpha, distinct)) else FIXED + CLOCKS
-    return next(filter(fits, usual), None) or next(filter(fits, sorted(zone_names())), None)
+    named = (zone for zone in CLOCKS if all(map(str.isalpha, distinct)) and fits(zone, False))
+    return next(chain(named, filter(fits, FIXED + CLOCKS), filter(fits, sorted(zone_names()))), None)
 
 
 def abbreviations(zone: str) -> dict[str, int]:
