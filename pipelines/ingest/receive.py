@@ -76,7 +76,13 @@ def _read(transaction: Transaction, holdings: list[Holding], jobs: list[Job]) ->
         whole, [job.file.size for job in whole]
     )
     results = list(zip(runs, engine.map("reading", [partial(read, run) for run in runs]), strict=True))
-    failed = {run[0].slots for run, (_, found) in results if run[0].share and not found[0].deliveries}
+    forms = defaultdict(set)  # in which the parts of a file found its times; None for a part that gave up
+    for (job, *_), (_, (found, *_)) in results:
+        if job.share:
+            forms[job.slots].add(
+                next((each.tally.found.get("format", "") for each in found.deliveries), None)
+            )
+    failed = {slots for slots, own in forms.items() if None in own or len(own) > 1}
     kept = [result for run, result in results if run[0].slots not in failed]
     kept += engine.map("reading", [partial(read, [job]) for job in jobs if job.slots in failed])
     transaction.merge(session for session, _ in kept)

@@ -44,17 +44,16 @@ def reach(pieces: pl.DataFrame, axes: Axes) -> pl.DataFrame:
     places = pl.DataFrame(
         {"name": axes.series.tolist(), "block": np.arange(len(axes.series)) // axes.chunks[1]}
     )
-    names = (
-        spans.select("series")
-        .unique()
-        .with_columns(name=pl.col("series").str.json_decode(pl.List(pl.String)))
-    )
-    blocks = names.explode("name").join(places, "name").select("series", "block").unique()
+    lists = spans["series"].unique(maintain_order=True)  # daily files repeat theirs
+    numbers = pl.int_range(len(lists), eager=True)
+    names = pl.DataFrame({"list": numbers, "name": lists.str.json_decode(pl.List(pl.String))})
+    blocks = names.explode("name").join(places, "name").select("list", "block").unique()
+    own = spans["series"].replace_strict(lists, numbers, return_dtype=pl.Int64)
     return (
-        spans.select("series", first=first // axes.chunks[0], last=last // axes.chunks[0])
+        pl.DataFrame({"list": own, "first": first // axes.chunks[0], "last": last // axes.chunks[0]})
         .with_row_index("piece")
         .filter(first <= last)
-        .join(blocks, "series")
+        .join(blocks, "list")
         .select("piece", "block", "first", "last")
     )
 

@@ -146,7 +146,9 @@ def table_rows(
     filters = find_filters(Chooser(table), source)
     fields = [_field(table, file, *each) for each in zip(wanted, tallies, strict=True)]
     roles, name = fields[0].roles, series_name(file, source, table.part)
-    times = Times(table, roles, source, file, tallies[0], partial(_elsewhere, source, batch_bytes))
+    first: list[Batch] = []
+    scanned = replace(table, batches=partial(_first_again, first, table, batches is table.batches))
+    times = Times(scanned, roles, source, file, tallies[0], partial(_elsewhere, source, batch_bytes))
     textual = {
         *(each.column for each in filters),
         *(at for each in fields for at in each.roles.time + each.roles.series),
@@ -155,12 +157,14 @@ def table_rows(
     used = {
         at for each in fields for at in (*each.roles.values, each.roles.point, *each.others) if at is not None
     }
-    for batch in batches(sorted(used | textual), numbers):
+    for count, batch in enumerate(batches(sorted(used | textual), numbers)):
         if not len(batch.frame):
             for each in fields:
                 each.faults.timeless(batch, np.zeros(0, int), np.zeros(0, bool), 0)
             continue
+        first[:] = [] if count else [batch]
         time, skipped, dated = times.read(batch.frame, zone)
+        first.clear()
         passed, found, shared = passing(batch.frame, filters) if filters else None, [], None
         for each in fields:
             if shared is None or each.roles.wide or each.roles.series != roles.series:
@@ -174,6 +178,15 @@ def table_rows(
         each.faults.finish()
         for note in table.notes:
             each.faults.tally.note(note)
+
+
+def _first_again(
+    first: list[Batch], table: Table, own: bool, columns: Sequence[int], numbers: Collection[int]
+) -> Iterator[Batch]:
+    """Most questions about times need only one batch, and the `first` need not be parsed anew."""
+    held = [each for each in first if {*map(str, columns)} <= {*each.frame.columns}]
+    yield from held
+    yield from itertools.islice(table.batches(columns, numbers), len(held) if own else 0, None)
 
 
 def _labels(frame: pl.DataFrame, field: _Field, name: str, time: Any, skipped: Any) -> tuple[Rows, Any]:
