@@ -6,7 +6,7 @@ import numpy as np
 
 from ..linalg.eigen import iterated_eigenpairs, root_of
 from ..types import Array
-from .portmanteau import portmanteau, wild_portmanteau
+from .portmanteau import portmanteau, portmanteau_of_gram, wild_portmanteau, wild_portmanteau_of_gram
 
 LEVEL = 0.01  # the share of white-noise panels that pass for dependent
 JUDGED = 10  # leading scores
@@ -26,8 +26,11 @@ def judge(values: Array, lags: int, width: int | None = None, bootstrap: bool = 
     If the values are coordinates of wider curves, `width` is theirs. Without `bootstrap` the joint test is
     the plain portmanteau.
     """
-    scores, wide = leading_scores(values), (width or values.shape[-1]) >= values.shape[-2]
-    joint = wild_portmanteau(values if wide else scores, lags) if bootstrap else portmanteau(values, lags)
+    if (width or values.shape[-1]) >= values.shape[-2]:
+        gram, test = values @ values.mT, wild_portmanteau_of_gram if bootstrap else portmanteau_of_gram
+        return verdict_on(scores_of_gram(gram), test(gram, lags), lags)
+    scores = leading_scores(values)
+    joint = wild_portmanteau(scores, lags) if bootstrap else portmanteau(values, lags)
     return verdict_on(scores, joint, lags)
 
 

@@ -17,6 +17,7 @@ from .windows import Window, cut_columns, read_block
 
 MOST_WIDTH = 4096  # coordinates: more would cost a Gram matrix of their own, and show no more
 MOST_VALUES = 2**23
+PLENTY = 32  # complete series, if they are most of the panel
 COPIES = 6  # of them, that counting holds at once
 
 
@@ -43,7 +44,7 @@ def spanning_columns(source: Source, window: Window) -> Array:
     most = max(1, min(MOST_WIDTH, MOST_VALUES // window.fitted) // source.data.shape[2])
     gaps = longest_gaps(present) * (window.fill != "previous")
     chosen = gaps == 0
-    if 2 * chosen.sum() < most:
+    if chosen.sum() < min(most / 2, max(PLENTY, 3 * len(gaps) / 4)):
         chosen = gaps <= _short_gap(window.fitted)
         chosen |= chosen.sum() < min(most / 2, len(gaps) / 3, max(4, len(gaps) / 8))
     columns = window.columns[chosen]

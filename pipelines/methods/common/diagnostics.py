@@ -60,7 +60,7 @@ def diagnose_each(
     The panel has no dynamics if no series has any at a false discovery rate of `alpha`.
     """
     findings = [(verdict.white, f"show {_no_dynamics(lags)}"), (verdict.trending & stationary, _trend())]
-    judged = np.count_nonzero(~np.isnan(verdict.dependence))
+    judged = np.count_nonzero(verdict.white | ~np.isnan(verdict.dependence))
     sentences = [
         f"The curves of {found.sum():,} of {judged:,} series ({some_names(series[found])}) {what}"
         for found, what in findings

@@ -154,6 +154,9 @@ def _of_stack(panel: Panel, settings: Settings) -> tuple[dict[str, Any], dict[st
     notes = _at_limits(fit.rank, fit.order, settings, panel.shape[1] * panel.shape[2])
     if untried := int(np.isnan(fit.mse[:available]).sum()):
         notes.append(f"Too few periods to try {counted(untried, 'pair')} of rank and order.")
+    if not rank and available and settings.may_be_empty:
+        best = np.nanmin(fit.criterion)
+        notes.append(f"The mean's criterion is {fit.mean_criterion:.4g}, and the factors' best {best:.4g}.")
     conclusion = f"{counted(rank, 'factor')} with {dynamics}, {_how(settings)}: {share}."
     return variables, {
         "conclusion": conclusion if rank else f"No factor, {_how(settings)}: the forecast is the mean.",

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 from scipy.linalg import subspace_angles
 from scipy.signal import lfilter
+from support import call
 
 import curvepanel as cp
 from curvepanel.pipelines.execution.engine import Engine, using
@@ -126,3 +128,17 @@ def test_a_market_trends_in_its_prices_and_not_in_its_returns(nasdaq, method):
     returns = method(store.curves())
     assert (returns["trends"], returns.conclusion[:11]) == (0, "No dynamics")
     assert method(cp.smooth(store.observations(), transform="log", fill="previous", size=4))["trends"] > 0
+
+
+@pytest.mark.parametrize("each", [False, True])
+def test_a_model_of_rank_0_is_shown_reported_and_exported(each, tmp_path):
+    values = xr.DataArray(Design(3, 40).draw(0), dims=("time", "series", "point"))
+    store, table = tmp_path / "store", {"method": "predictive-factors", "each": each, "horizon": 1}
+    cp.run({"store": str(store), "source": {"data": values}, "smooth": {"size": 4}, "models": {"it": table}})
+    assert cp.open(store).model("it").sizes["factor"] == 0
+    assert "No dynamics" in call("show", store, "it").out
+    assert "No dynamics" in cp.report(store, tmp_path / "report.html").read_text("utf-8")
+    for name in ("it.nc", "it.zarr"):
+        assert call("export", store, "it", tmp_path / name).status == 0
+    assert call("export", store, "it", tmp_path / "mean.csv", "--variable", "mean").status == 0
+    assert call("reproduce", store, "it").status == 0
