@@ -19,6 +19,13 @@ _MARKS = {
 }
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SCRIPTS = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "cp1252"]
+# Each double-byte page's everyday characters, with its punctuation and kana.
+_EVERYDAY = {
+    "cp932": rb"[\x81-\x98].",
+    "gb18030": rb"[\xa1-\xd7][\xa1-\xfe]",
+    "cp949": rb"[\xa1-\xa3\xb0-\xc8][\xa1-\xfe]",
+    "cp950": rb"[\xa1-\xc6].",
+}
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -29,6 +36,13 @@ def _wide_encoding(start: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
+def _is_everyday(data: bytes, page: str) -> bool:
+    """Text in another script often decodes too, but to rare characters."""
+    pairs = re.findall(rb"[\x80-\xff].", data)
+    usual = sum(bool(re.fullmatch(_EVERYDAY.get(page, b".."), pair)) for pair in pairs)
+    return usual >= 0.9 * len(pairs)
+
+
 def _code_page(data: bytes) -> str:
     """Lone accented letters are taken as Western; runs of them are another script, which can be told."""
     lines = b"\n".join(dict.fromkeys(re.findall(rb"[^\n\d]*[\x80-\xff][^\n\d]*", data[: 2**20])))
@@ -36,8 +50,8 @@ def _code_page(data: bytes) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(lines, cp_isolation=_SCRIPTS).best()
-    return best.encoding if best else "cp1252"
+    pages = [match.encoding for match in from_bytes(lines, cp_isolation=_SCRIPTS)] or ["cp1252"]
+    return next((page for page in pages if _is_everyday(lines, page)), pages[0])
 
 
 class Text:

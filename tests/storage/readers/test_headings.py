@@ -62,6 +62,20 @@ def test_rows_are_read_by_the_header_above_them(first, header, row, batch_bytes,
     assert (len(found.rows), found.tally.set_aside) == (2 * 30 * 202, {NO_DATA: 4})
 
 
+@pytest.mark.parametrize(
+    ("names", "page"),
+    [
+        ("日付,始値,高値,終値", "cp932"),
+        ("日期,开盘,收盘,成交量", "gbk"),
+        ("時間,台積電,收盤價,成交量", "cp950"),
+        ("일자,시가,종가,거래량", "cp949"),
+    ],
+)
+def test_a_header_alone_shows_its_script(names, page, tmp_path):
+    text = table(names, "{},1.5,2.5,3.5").encode(page)
+    assert read(tmp_path / "a.csv", text, columns="series").names[:3] == names.split(",")[1:]
+
+
 def test_files_joined_with_their_byte_order_marks(tmp_path):
     found = read(tmp_path / "a.csv", table("time,price", "{},1.5").encode("utf-8-sig") * 2)
     assert (len(found.rows), found.tally.set_aside) == (60, {NO_DATA: 1})
