@@ -33,13 +33,15 @@ def column_sparse(root: Array, rank: int, nonzero: int) -> Array:
     in turn is improved given all the others, by the generalised deflation of Mackey (2009).
     """
     loadings = _sparsest_basis(np.linalg.svd(root[:, :rank], full_matrices=False)[0], nonzero)
+    most, before = np.sum(root[:, :rank] ** 2), np.inf
     for _ in range(SWEEPS):
-        before = loadings.copy()
         for column in range(rank):
             others = np.linalg.qr(np.delete(loadings, column, axis=1))[0]
             loadings[:, column] = _improved(root, loadings[:, column], others, nonzero)
-        if np.abs(loadings - before).max() < 1e-7:
+        lost = most - np.sum((np.linalg.qr(loadings)[0].T @ root) ** 2)
+        if before - lost <= 1e-3 * lost + 1e-14 * most:
             break
+        before = lost
     return loadings
 
 
