@@ -40,7 +40,8 @@ def rows(replications: int) -> Iterator[tuple[str, str, float, float, float]]:
             errors = np.empty((replications, 2))
             for seed in range(replications):
                 panel = cp.simulate_unit_root_factors(periods, seed=seed, **design)
-                model = cp.unit_root_factors(panel, rank="tsay" if large else "ljung-box", **keywords)
+                rule = "tsay" if large else "ljung-box"
+                model = cp.unit_root_factors(panel, rank=rule, screen=False, **keywords)
                 errors[seed] = [int(model[count]) - design[count] for count in ("trends", "rank")]
             shares = (np.column_stack([errors, errors.sum(axis=1)]) == 0).mean(axis=0)
             for measure, figure, share in zip(MEASURES, printed, shares, strict=True):
