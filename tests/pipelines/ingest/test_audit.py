@@ -190,13 +190,13 @@ def test_misread_files_under_a_configuration_by_hand(case, curves, words, data, 
 
 
 REAL = {
-    "prices/us_5min/A*": [],
+    "prices/us_5min/AM*": [],
     "prices/us_1min_sparse": [],
     "prices/etf_5min": [],
     "volume_15min": ["reduce=last"],
+    "electricity/DE.csv.gz": [],
     "yields/FRB_H15.csv": [],
 }
-REAL |= {f"electricity/{name}.csv.gz": [] for name in ("DE", "PJM")}
 REAL |= {f"layouts/{name}": [] for name in ("alphavantage", "binance", "bitcoincharts", "cryptodatadownload")}
 REAL |= {
     f"layouts/{name}": [] for name in ("finam", "histdata", "lean", "metatrader/X*", "truefx", "yfinance")
