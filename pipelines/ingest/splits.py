@@ -11,7 +11,8 @@ from .axes import Axes
 
 RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
 NEAR = 0.04  # of a ratio, in logarithms
-CALM = 0.2  # the most that a price moves, in logarithms, within the days on either side
+CALM = 0.15  # the widest range of the days on either side, in logarithms: after news it is wider
+TRADED = 0.25  # of the busiest series' points on those days: a stray print is no evidence
 
 
 class Jumps(NamedTuple):
@@ -25,7 +26,7 @@ class Jumps(NamedTuple):
 def _splits(before: Array, after: Array) -> Array:
     """The ratio where it is near a usual one, and otherwise 0."""
     jump, ratios = np.log(before / after), np.zeros(before.shape)
-    large = np.abs(jump) > np.log(RATIOS[0]) - NEAR
+    large = (jump > np.log(1.5) - NEAR) | (jump < NEAR - np.log(2))  # a rise by half is a takeover bid
     misses = np.abs(np.abs(jump[large])[:, None] - np.log(RATIOS))
     ratios[large] = RATIOS[misses.argmin(axis=1)] ** np.sign(jump[large]) * (misses.min(axis=1) < NEAR)
     return ratios
@@ -38,7 +39,10 @@ def scan_tile(values: Array, axes: Axes) -> Jumps:
         for row in np.flatnonzero(np.isnan(end).any(axis=1)):
             end[row] = curves[row, np.arange(end.shape[1]), np.isnan(curves[row]).argmin(axis=1)]
     with np.errstate(all="ignore"):
-        calm = (first > 0) & (np.abs(np.log(last / first)) < CALM) & (not axes.positions)
+        lowest, highest = np.fmin.reduce(values, axis=2), np.fmax.reduce(values, axis=2)
+        calm = (lowest > 0) & (np.log(highest / lowest) < CALM) & (not axes.positions)
+    counts = np.count_nonzero(values == values, axis=2)
+    calm &= counts >= TRADED * counts.max(axis=1, keepdims=True)
     first, last = np.where(calm, first, np.nan), np.where(calm, last, np.nan)
     ratios, periods = _splits(last[:-1], first[1:]), axes.periods.tolist()
     found = [

@@ -5,6 +5,8 @@ from support import call
 
 from curvepanel.pipelines.config.grid import Grid
 from curvepanel.pipelines.ingest import checks
+from curvepanel.pipelines.ingest.axes import Axes
+from curvepanel.pipelines.ingest.splits import scan_tile
 
 FAULTS = {
     "max_empty_periods": (rows([7], "ABCDE"), "No data in 1 period: 2024-03-07", 1),
@@ -109,3 +111,11 @@ def test_a_value_that_the_transform_cannot_take_names_its_file(desk):
     done = call("run", desk.config)
     assert done.status == 2
     assert done.err.startswith("Error: raw/wrong.csv: É on 2024-03-07")
+
+
+def test_news_bids_and_stray_prints_are_no_splits():
+    values = np.full((2, 4, 12), 10.0)
+    values[1] = np.array([5, 5, 15, 5])[:, None]
+    values[1, 1, 6], values[:, 3, 1:] = 4, np.nan
+    axes = Axes(np.arange(2), np.full(2, 12), np.array(["split", "news", "bid", "thin"]), (), (2, 4))
+    assert scan_tile(values, axes).found == [(1, "split", 2)]
