@@ -5,6 +5,7 @@ The files are Stooq's five-minute bars of 1,000 NASDAQ listings, copied under ne
 
 import gzip
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -25,6 +26,7 @@ CONFIG = """store = "panel.store"
 files = "{files}"
 time = ["<DATE>", "<TIME>"]
 series = "<TICKER>"
+format = "HHMMSS"
 timezone = "Europe/Warsaw"
 settle = 0
 [curves]
@@ -54,7 +56,8 @@ def write_layouts(folder: Path) -> None:
         (folder / name).mkdir(parents=True)
     for copy in range(COPIES):
         for path in sorted((DATA / "prices" / "nasdaq_5min").iterdir()):
-            text = gzip.decompress(path.read_bytes()).replace(b".US,", f"{copy}.US,".encode())
+            # A prefix keeps the copies of a stock out of one chunk, where they would compress to nothing.
+            text = re.sub(rb"\n(?=\w)", f"\n{copy}".encode(), gzip.decompress(path.read_bytes()))
             (folder / "stocks" / f"{copy}{path.stem}").write_bytes(text)
         files = [each for each in sorted(folder.glob(f"stocks/{copy}*")) if each.stat().st_size]
         table = pl.scan_csv(files, infer_schema=False).collect()
