@@ -182,6 +182,8 @@ def _fit(seen: Activity, candidate: _Candidate, keys: dict[str, Any], stamp: str
     holds = far <= 0.02 * weight.sum() and np.mean(stretches == 0) <= (0.1 if usual else 0.02)
     holidays = np.busday_count(*held[[0, -1]].view("M8[ns]").astype("M8[D]")) + 1 - len(spanned)
     holds &= usual or points >= 10 or (holidays > 0 and not wrong_days)  # a few bars fit somewhere by chance
+    if points * step > 0.9 * DAY:  # and whatever runs round the clock nearly fits such a session
+        holds &= weight[~found.inside].sum() <= (0.02 if usual else 0.002) * weight.sum()
     source = {"timezone": candidate.clock} if candidate.clock else {}
     return Fit(
         curves,
@@ -226,7 +228,7 @@ def find_exchange(seen: Activity, given: str | None, stamp: str | None, traded: 
     built: set[str] = set()
     for candidate in _candidates(seen, names, traded or bool(given)):
         settled = fits and not fits[0][0].wrong_days and len(built) >= 3
-        if candidate.name not in built and (settled or len(built) == MOST_CALENDARS):
+        if candidate.name not in {*built, names[0]} and (settled or len(built) >= MOST_CALENDARS):
             continue
         built.add(candidate.name)
         ways = _best_stamps(seen, candidate, stamps)

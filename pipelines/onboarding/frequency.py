@@ -107,7 +107,7 @@ def _is_counted(seen: Sample) -> bool:
 
 def _of_days(wall: days.Clocked, seen: Sample, written: Written, given: Keys, priced: bool) -> Frequency:
     """`given` holds the keys of both tables."""
-    source, assumed, spans = {}, [], days.busy_spans(wall, seen.whole)
+    source, assumed, spans, stamps = {}, [], days.busy_spans(wall, seen.whole), wall
     if wall.bars and not _is_counted(seen):
         ends = days.stamped_at_end(wall, spans)
         if given.get("stamp") == "end" or ("stamp" not in given and (written.ends if ends is None else ends)):
@@ -121,9 +121,9 @@ def _of_days(wall: days.Clocked, seen: Sample, written: Written, given: Keys, pr
             )
     if given.get("period", "day") != "day" or "hours" in given or wall.minutes >= 360:
         return Frequency({}, source, assumed)
-    evening = days.evening_first(wall, spans, priced)
+    evening = days.evening_first(stamps, spans, priced)
     start = days.day_start(wall, spans) if evening is None else evening
-    curves = days.day_keys(wall, spans, start, evening is not None, seen.days)
+    curves = days.day_keys(wall if evening is None else stamps, spans, start, evening is not None, seen.days)
     when = "".join(
         f", {each}" for each in (curves.get("hours"), days.WEEKENDS.get(curves.get("days", ""))) if each
     )
@@ -165,36 +165,47 @@ def _clock_changes(wall: days.Clocked, counted: bool, naive: bool) -> tuple[Keys
     return keys | {"timezone": zone}, [f"{why} (timezone under [source]).", *assumed]
 
 
-def find_frequency(seen: Sample, written: Written, source: Keys, curves: Keys, traded: bool) -> Frequency:
-    """For times of day. The keys given in `source` and `curves` stand."""
-    step, bars = _step(seen.rows)
-    if step is None:
-        return Frequency({}, {}, [])
+def _grid(
+    seen: Sample, written: Written, source: Keys, curves: Keys, traded: bool, step: str, bars: bool
+) -> Frequency:
     rows = seen.rows.filter((pl.col("time") // DAY - (pl.col("time") // DAY).median()).abs() < 20 * 365)
     naive = seen.shows("naive") and "timezone" not in source
     keys = {"period": "day" if STEPS[step] < 360 else "week", "step": step}
-    assumed = (
-        [] if bars or "step" in curves else [f"Rows are irregular; a point is the last value in {step}."]
-    )
     given = curves.get("period")
     if Grid(period=given).is_exchange or (not given and STEPS[step] <= 60 and "hours" not in curves):
         activity = _activity(rows, seen, step, bars, naive, source.get("timezone", written.zone))
         if fits := find_exchange(activity, given, source.get("stamp"), traded):
             found = _of_exchange(fits, activity, curves)
-            return found._replace(curves=keys | found.curves, assumed=assumed + found.assumed)
+            return found._replace(curves=keys | found.curves)
         if given:
-            return Frequency(keys, {}, assumed)
+            return Frequency(keys, {}, [])
     zone, why = ("UTC", []) if naive else _day_zone(rows, written, source | curves)
     if zone not in ("UTC", source.get("timezone")):
         keys["timezone"] = zone
     wall = days.Clocked(rows.with_columns(time=to_wall(rows["time"].to_numpy(), zone)), STEPS[step], bars)
     found = _of_days(wall, seen, written, source | curves, traded)
     if keys["period"] == "week" and not given:
-        assumed.append("A day has too few rows, so a curve is a week (period under [curves]).")
+        why.append("A day has too few rows, so a curve is a week (period under [curves]).")
     more: Keys = {}
     if seen.shows("naive") and (naive or not _is_counted(seen)):
         more, said = _clock_changes(
             wall.earlier() if "stamp" in found.source else wall, _is_counted(seen), naive
         )
         why += said
-    return Frequency(keys | found.curves, found.source | more, assumed + found.assumed + why)
+    return Frequency(keys | found.curves, found.source | more, found.assumed + why)
+
+
+def find_frequency(seen: Sample, written: Written, source: Keys, curves: Keys, traded: bool) -> Frequency:
+    """For times of day. The keys given in `source` and `curves` stand."""
+    step, bars = _step(seen.rows)
+    if step is None:
+        return Frequency({}, {}, [])
+    found = _grid(seen, written, source, curves, traded, step, bars)
+    if not bars and "step" not in curves:
+        found.assumed.insert(
+            0, f"Rows are irregular, and a point gathers those of {step} (step under [curves])."
+        )
+    if not bars and seen.rows.n_unique(["file", "series", "time"]) < 0.99 * len(seen.rows):
+        found.source["ties"] = "file-order"
+        found.assumed.append("Rows that share a stamp are in the order of trading (ties under [source]).")
+    return found

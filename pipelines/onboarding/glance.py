@@ -10,7 +10,7 @@ import polars as pl
 
 from ...ops.types import Array
 from ...storage.files import RawFile
-from ...storage.readers.columns import Roles, choose_roles
+from ...storage.readers.columns import Roles, choose_roles, row_numbers
 from ...storage.readers.lookup import Chooser, plain_name
 from ...storage.readers.numbers import decimal_mark, read_numbers
 from ...storage.readers.opening import open_tables
@@ -53,8 +53,9 @@ class Glance:
     @cached_property
     def numeric(self) -> list[int]:
         """The columns of numbers, but for those that count the rows."""
-        kept = {*self.roles.values, *self.roles.series, self.roles.point}
-        return [each for each in self.of_kind("number") if each in kept or each not in self.find.taken]
+        anew = Chooser(self.find.table)
+        counters = row_numbers(anew, anew.take(self.roles.time))
+        return [each for each in self.of_kind("number") if each not in counters]
 
     def distinct(self, *columns: int, timed: bool = False) -> int:
         names = [*map(str, dict.fromkeys(columns)), *(["time"] if timed else [])]

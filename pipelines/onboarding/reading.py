@@ -78,7 +78,7 @@ def _patterns(given: list[str], files: list[RawFile], folder: Path) -> tuple[lis
     if len(files) == 1 and patterns == [files[0].name] and any(map(os.path.isdir, given)):
         head, mark, name = files[0].name.rpartition("/")
         wider = [f"{head}{mark}*{name.removeprefix(stem(name))}"]
-        return [Naming(wider if len(matching(wider, folder)) == 1 else patterns, False)], ""
+        return [Naming(wider if head and len(matching(wider, folder)) == 1 else patterns, False)], ""
     if matched != names and not any("{date}" in each for each in patterns):
         in_folders = any("{series}" in each.rpartition("/")[0] for each in patterns)
         if not in_folders or not matched >= names:

@@ -15,7 +15,7 @@ from .glance import Glance, is_calm
 
 Keys = dict[str, Any]
 Reading = tuple[Keys, list[str]]  # a key that is None withdraws a guess
-_TICKER = re.compile(r"[A-Z0-9^][A-Z0-9.=\-]{0,11}")
+_TICKER = re.compile(r"[A-Z0-9^][A-Z0-9\-]{0,9}([.=][A-Z]{1,3})?")
 _WORDS = {name for role in ("value", "close", "bar", "volume") for name in NAMES[role]}
 EACH_A_SERIES = "Each column of numbers is a series{} (columns under [source])."
 
@@ -28,14 +28,19 @@ def _points_or_codes(look: Glance) -> Reading:
     columns = [each for each in look.roles.values if each in look.numeric]
     widths, steps = set(map(len, labels)), np.diff(positions)
     padded = any(len(label) > 2 and label[0] == "0" for label in labels)
-    if min(widths) >= 4 or (padded and len(set(steps)) > 1):
-        values = np.array([look.numbers(each) for each in columns])
-        values = values[:, np.isfinite(values).all(axis=0)]
-        bend = np.abs(np.diff(values, 2, axis=0)).mean() if len(columns) > 4 and values.size else np.inf
-        smooth = values.size and bend < 0.5 * values.std(axis=0).mean()
-        regular = min(widths) < 6 and len(steps) > 1 and len(set(steps)) == 1 and steps[0] >= 5
-        if not (smooth or regular):
-            return {"columns": "series"}, [EACH_A_SERIES.format(", headed by its code")]
+    values = np.array([look.numbers(each) for each in columns]).reshape(len(columns), len(look.frame))
+    values = values[:, np.isfinite(values).all(axis=0)]
+    if values.size:
+        levels = np.abs(values).mean(axis=1)
+        erratic = (levels[1:] > 1.5 * levels[:-1]).any() and (1.5 * levels[1:] < levels[:-1]).any()
+        bend = np.abs(np.diff(values, 2, axis=0)).mean() if len(columns) > 4 else np.inf
+        smooth = bend < 0.5 * values.std(axis=0).mean()
+    else:
+        erratic = smooth = False
+    coded = min(widths) >= 4 or (padded and len(set(steps)) > 1) or (erratic and max(widths) >= 4)
+    regular = min(widths) < 6 and len(steps) > 1 and len(set(steps)) == 1 and steps[0] >= 5
+    if coded and not smooth and not regular:
+        return {"columns": "series"}, [EACH_A_SERIES.format(", headed by its code")]
     said = 'The headers are positions along a curve. If they are the codes of series, set columns = "series".'
     return {}, [said]
 
@@ -74,8 +79,10 @@ def _all_tickers(look: Glance) -> bool:
     if len(columns) < 2 or len(table.headers) != 1 or look.distinct(timed=True) < 0.9 * len(look.frame):
         return False
     words = [look.name(each) for each in columns if look.name(each) in _WORDS]
+    levels = [np.abs(np.nan_to_num(look.numbers(each))).mean() for each in columns]
+    apart = max(levels) > 1.5 * min(levels)  # as a price and its average are not, whose names are as short
     return (
-        all(_TICKER.fullmatch(table.name(each)) for each in columns)
+        all(_TICKER.fullmatch(table.name(each).upper() if apart else table.name(each)) for each in columns)
         and 2 * len(words) <= len(columns)
         and all(len(word) <= 4 for word in words)
         and all(is_calm(look.lines(each, []), 0.03) and look.varies(each, []) for each in columns)

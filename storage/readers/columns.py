@@ -35,7 +35,7 @@ class Roles:
     shifts: list[int]  # if each of `values` has times of its own, how far they are from the first in `time`
 
 
-def _row_numbers(find: Chooser, time: list[int]) -> list[int]:
+def row_numbers(find: Chooser, time: list[int]) -> list[int]:
     """The columns that count the rows: by their contents, and their header or their place before the time."""
     found, numeric = [], find.free("number")
     for column in numeric[:2] + numeric[2:][-1:]:
@@ -127,6 +127,10 @@ def _values(find: Chooser, source: Source, nameless: bool) -> tuple[list[int], s
         raise InputError(
             f"{table.place} has no column of numbers beside its times. Set value under [source]."
         )
+    priced = [each for each in numbers if re.search(r"\b(price|close)\b", table.name(each), re.I)]
+    if len(priced) == 1 and not nameless:
+        find.notes.append(f"The value is {table.title(priced[0])} (value under [source]).")
+        return priced, None
     message = f"{table.place}: the value could be any of {find.listing(numbers)}. Set value under [source]"
     if table.headers and nameless:
         message += ', or columns = "series" or "points" if each is one.'
@@ -206,7 +210,7 @@ def choose_roles(find: Chooser, source: Source, file: RawFile) -> Roles:
         usual = find.usual(("point",) if source._stepped else NAMES["point"], "number", "text", "clock")
         usual = [each for each in usual if _labels_rows(find, each, time, source.columns == "series")]
         points = find.take([each for each in usual if find.key(each) != source.value][:1])
-    counters = find.take(_row_numbers(find, time)) if source.value is None else []
+    counters = find.take(row_numbers(find, time)) if source.value is None else []
     measures = measures_in(table) if source.columns == "series" and isinstance(source.value, str) else {}
     named = measures.get(plain_name(str(source.value)), {}) if len(measures) > 1 else {}
     if named and source.value not in table.headers[0]:

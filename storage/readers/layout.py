@@ -89,7 +89,8 @@ def _merged(before: list[list[str]], header: list[str]) -> list[list[str]]:
     groups = Counter(filter(None, header)).most_common(1)[0][1]
     if not before or groups < 2 or _filled(row := fitted(before[-1], len(header))) != groups:
         return []
-    return [list(accumulate(row, lambda last, cell: cell or last))]
+    names = accumulate(row, lambda last, cell: cell or last)
+    return [[name if below else "" for name, below in zip(names, header, strict=True)]]
 
 
 def _has_row_names(body: list[list[str]]) -> bool:

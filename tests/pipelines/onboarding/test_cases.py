@@ -59,7 +59,11 @@ FILLED = {
     "zero-prices": 1500,
 }
 SET_ASIDE = {"appended-columns-reordered", "ashare-241-bars", "time-column-per-stock", "zero-prices"}
-WARNED = {"bad-ticks-100x": ("ALDR.L", "BRCH.L", "spikes"), "symbol-changes-case": ("aldr", "case")}
+WARNED = {
+    "bad-ticks-100x": ("ALDR.L", "BRCH.L", "spikes"),
+    "symbol-changes-case": ("aldr", "case"),
+    "settlement-periods": ("2024-04-02",),
+}
 SETTINGS = {"cumulative-volume": ("--set", "value=volume", "--set", "reduce=sum")}
 
 
@@ -89,3 +93,4 @@ def test_the_panel_is_right(name, cases):
         )
     assert bool(summary["read"]["set_aside"]) == (name in SET_ASIDE)
     assert all(word in " ".join(summary["checks"]) for word in WARNED.get(name, ()))
+    assert bool(summary["checks"]) == (name in WARNED), summary["checks"]

@@ -132,6 +132,7 @@ def test_bad_arguments(arguments, words):
         ("yields/treasury_par_yields_2023.csv", [244, 1, 13]),
         ("ontario/PUB_Demand_2010.csv", [365, 2, 24]),
         ("uk", [62, 22, 12]),
+        ("electricity", [2542, 3, 24]),
     ],
 )
 def test_what_init_writes_for_real_files_runs(path, shape, data):

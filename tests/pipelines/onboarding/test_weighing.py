@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from support import call_json, spawn
 
+import curvepanel as cp
 from curvepanel.storage.files import find_files
 
 HOURS = pd.date_range("2024-01-15", periods=96, freq="h")
@@ -94,6 +95,15 @@ def test_a_week_from_sunday_evening_is_cut_on_its_own_clock():
     assert init()["curves"] == {"period": "day", "step": "1h"} | hours
 
 
+def test_a_night_past_midnight_comes_first_in_its_trading_day():
+    clocks = pd.to_timedelta([*range(85, 96), *range(11), *range(37, 61)], "min") * 15
+    times = [day + clock for day in pd.bdate_range("2024-05-09", periods=4) for clock in clocks]
+    save("a.csv", {"time": times, "close": walk(len(times))})
+    assert init("--set", "settle=0")["curves"]["hours"] == "21:00-02:30,09:00-15:00"
+    call_json("ingest")
+    np.testing.assert_array_equal(cp.open("panel.store").observations().values.ravel(), walk(len(times)))
+
+
 def test_sorted_rows_show_their_trading_day_by_their_prices():
     clocks = pd.to_timedelta([*range(84, 92), *range(36, 60)], "min") * 15
     times = [day + clock for day in pd.bdate_range("2024-05-06", periods=15) for clock in clocks]
@@ -157,6 +167,17 @@ def test_numbers_in_the_headers_stay_points_if_their_values_are_smooth():
     assert init()["source"]["columns"] == "points"
 
 
+def test_short_codes_are_told_by_their_levels():
+    save("a.csv", {"time": SESSIONS, "5": walk(52, 60), "700": walk(52, 380), "9988": walk(52, 80)})
+    assert init()["source"]["columns"] == "series"
+
+
+def test_trades_that_share_a_stamp_keep_their_order():
+    seconds = np.sort(np.random.default_rng(0).integers(0, 23_400, 4000))
+    save("a.csv", {"time": SESSIONS[0] + pd.to_timedelta(seconds, "s"), "price": walk(4000)})
+    assert init()["source"]["ties"] == "file-order"
+
+
 def test_each_measure_of_a_long_table_is_a_field():
     labels = [(at, zone, kind) for at, zone in enumerate(("N", "S")) for kind in ("home", "firm")]
     parts = (
@@ -165,7 +186,12 @@ def test_each_measure_of_a_long_table_is_a_field():
         )
         for at, zone, kind in labels
     )
-    save("a.csv", pd.concat(parts).assign(Wind=load(384, 20), hour=lambda rows: rows["time"].dt.hour))
+    save(
+        "a.csv",
+        pd.concat(parts, ignore_index=True)
+        .reset_index()
+        .assign(Wind=load(384, 20), hour=lambda rows: rows["time"].dt.hour),
+    )
     found = init()
     assert found["source"]["series"] == ["zone", "kind"]
     assert found["fields"] == {"load": {"value": "Load (MW)"}, "wind": {"value": "Wind"}}

@@ -130,5 +130,5 @@ def test_an_id_and_a_total_may_stand_beside_the_hours(tmp_path):
 
 
 def test_a_merged_cell_heads_the_columns_to_its_right(tmp_path):
-    text = ",A,,B,\ntime,Open,Close,Open,Close\n2024-03-15 10:00,1,2,3,4"
+    text = ",A,,,B,\ntime,Open,Close,,Open,Close\n2024-03-15 10:00,1,2,,3,4"
     assert read(tmp_path / "a.csv", text).rows == [("A", "2024-03-15 10:00", 2), ("B", "2024-03-15 10:00", 4)]
