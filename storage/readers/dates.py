@@ -19,10 +19,11 @@ _OFFSETS = {"Z": 0, "UTC": 0, "GMT": 0, "UT": 0, "EST": -5, "EDT": -4, "CDT": -5
 _OFFSETS |= {"PST": -8, "PDT": -7, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "HKT": 8}
 
 # These patterns serve both Python and Polars. The rewrites bring rarer forms to a date, a space and a clock.
+_DATE = r"^(\d{8}|\d{4}[-/.]\d\d[-/.]\d\d|\d\d[-/.]\d\d[-/.]\d{4})"
 REWRITES = (
     (r"^(.*\d:\d\d) [-–] .*\d:\d\d.*$", r"\1"),  # an interval is read by its start
-    (r"^(\d{8}|\d{4}-\d\d-\d\d)[T _-]?(\d\d)(\d\d)(\d\d)(?:[.,]?(\d{3,9}))?(\D.*)?$", r"\1 \2:\3:\4.\5\6"),
-    (r"^(\d{8}|\d{4}-\d\d-\d\d)[T _-]?(\d\d)(\d\d)(Z|[+-].*)?$", r"\1 \2:\3\4"),
+    (_DATE + r"[T _-]?(\d\d)(\d\d)(\d\d)(?:[.,]?(\d{3,9}))?(\D.*)?$", r"\1 \2:\3:\4.\5\6"),
+    (_DATE + r"[T _-]?(\d\d)(\d\d)(Z| UTC| ?[+-].*)?$", r"\1 \2:\3\4"),
     (r"^(\d{8}[T ]?|\d{4}-\d\d-\d\d[T ])(\d\d)$", r"\1 \2:00"),
     (r"^(\S{8,10}) (\d\d?)[.h](\d\d)(?:(\.)(\d\d))?$", r"\1 \2:\3\4\5"),
     (r"^(.*[A-Za-z] +\d\d?) (\d\d:\d\d:\d\d)( [A-Z]+)? (\d{4})$", r"\1 \4 \2\3"),

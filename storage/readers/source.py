@@ -4,7 +4,6 @@ import codecs
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
-import polars as pl
 from pydantic import AfterValidator, Field, NonNegativeInt, PrivateAttr, StrictBool, model_validator
 
 from ..settings import Section, known_zone, suggest
@@ -75,7 +74,6 @@ class Source(Section):
     settle: float = Field(default=1.0, ge=0)
 
     _folder: Path | None = PrivateAttr(None)
-    _factors: pl.DataFrame | None = PrivateAttr(None)
     _stepped: bool = PrivateAttr(False)  # `[curves]` has a step, so points are times
     _settled: dict[str, Any] = PrivateAttr(default_factory=dict)  # what other files have shown
 

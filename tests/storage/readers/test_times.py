@@ -193,3 +193,9 @@ def test_clock_changes(padding, tmp_path):
 def test_a_bar_may_end_as_the_clocks_go_forward(tmp_path):
     found = read(tmp_path / "a.csv", table("2024-03-10 02:00"), timezone="America/New_York", stamp="end")
     assert found.times == ["2024-03-10 07:00"]
+
+
+@pytest.mark.parametrize("stamp", ["14/11/2023 1041", "2023.11.14 104100", "2023-11-14 1141 +01:00"])
+def test_a_clock_without_colons_is_read_among_stamps_of_another_form(stamp, tmp_path):
+    found = read(tmp_path / "a.csv", f"time,close\n2023-11-14 10:40,1\n{stamp},2\n")
+    assert found.times == ["2023-11-14 10:40", "2023-11-14 10:41"]
