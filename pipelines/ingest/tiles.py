@@ -48,7 +48,7 @@ def reach(pieces: pl.DataFrame, axes: Axes) -> pl.DataFrame:
     numbers = pl.int_range(len(lists), eager=True)
     names = pl.DataFrame({"list": numbers, "name": lists.str.json_decode(pl.List(pl.String))})
     blocks = names.explode("name").join(places, "name").select("list", "block").unique()
-    own = spans["series"].replace_strict(lists, numbers, return_dtype=pl.Int64)
+    own = spans["series"].replace_strict(lists, numbers).cast(pl.Int64)  # also where there is none
     return (
         pl.DataFrame({"list": own, "first": first // axes.chunks[0], "last": last // axes.chunks[0]})
         .with_row_index("piece")
