@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import tempfile
 import time
 import warnings
@@ -13,7 +14,7 @@ import exchange_calendars
 import numpy as np
 import pandas as pd
 import xarray as xr
-from measure import command, timed
+from measure import command
 from panels import with_models, write_files
 from rivals import pooled_regressions
 
@@ -89,7 +90,8 @@ def intraday(data: Path, folder: Path) -> Iterator[Line]:
             rival = pooled_regressions(np.where(whole[:, None, None], log(values), np.nan))[start:]
             both = actual + 0 * (rival + by_bar)
             figure = "RMSE of the next bar, to two pooled regressions'"
-            yield at_most(title, figure, rms(both - by_bar) / rms(both - rival), 1)
+            own, other = rms(both - by_bar), rms(both - rival)
+            yield title, figure, "at most 1", f"{own / other:.3f} ({own:.3f} to {other:.3f})", own <= other
             bias = np.expm1(np.nanmean((mean - actual)[..., -1]))
             yield title, "Bias of the closing bar", "within 15%", f"{bias:+.1%}", abs(bias) <= 0.15
             yield coverage(title, test)
@@ -168,14 +170,17 @@ def large(data: Path, folder: Path, days: int = 500, series: int = 5000) -> Iter
     config = with_models(folder, {"flow": {"method": "auto", "horizon": 1}})
     for stage in ("ingest", "smooth"):
         command(stage, config)
-    fit, forecast = (command(stage, config, "--memory", "2GB") for stage in ("fit", "forecast"))
-    seconds, peak = fit.seconds + forecast.seconds, max(fit.peak, forecast.peak)
-    yield title, "`fit` and `forecast`", "about 120 s", f"{seconds:.0f} s", seconds <= 135
+    began = os.times()
+    peak = max(command(stage, config, "--memory", "2GB").peak for stage in ("fit", "forecast"))
+    seconds = sum(os.times()[2:4]) - sum(began[2:4])
+    yield title, "CPU time of `fit` and `forecast`", "about 120 s", f"{seconds:.0f} s", seconds <= 120
     yield title, "Their peak memory", "within 2,000 MB", f"{peak:,.0f} MB", peak <= 2000
     store = cp.open(folder / "panel.store")
     model, today = store.model("flow"), store.observations()[-1, :, :30].values
-    seconds = timed(lambda: cp.forecast(model, today=today))[0]
-    yield title, "One bar's update", "about 1 s", f"{seconds:.1f} s", seconds <= 1.15
+    began = time.process_time()
+    cp.forecast(model, today=today)
+    seconds = time.process_time() - began
+    yield title, "CPU time of one bar's update", "about 1 s", f"{seconds:.1f} s", seconds <= 1
 
 
 def main() -> None:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...types import Array
-from . import averages, intraday, pooling, spread
+from . import averages, factors, intraday, pooling, spread
 from .averages import Averages
 from .effects import Effects
 
-CANDIDATES = ("random-walk", "mean", "two-averages", "pooled", "kernel", "pointwise")
-POOLED = 3  # stands in for the candidates after it, where they have no forecast
+CANDIDATES = ("random-walk", "mean", "two-averages", "factors", "pooled", "kernel", "pointwise")
+POOLED = 4  # stands in for the candidates after it, where they have no forecast
 BLEND_KEPT = 0.5 ** (1 / 250)
 SEASONAL = 0.1  # the step of each place's average in the cycle
 MOST_JUDGED = 24  # horizons whose errors are followed
@@ -33,6 +33,7 @@ class Rule(NamedTuple):
     past: Averages
     seasonal: Sequence[Array] | Array  # (slot, point, series)
     effects: Array  # (flag, point)
+    transition: Array  # of the factors
     coefficients: Array  # (point, input)
     weights: Array  # (candidate,)
     lagged: Array  # (step, 2, point, series): the last candidates' forecasts, as far as they go
@@ -60,7 +61,8 @@ def step(rule: Rule, period: Period) -> Step:
     inputs, base = averages.inputs_of(past, rule.variance, more), averages.two_averages(past)
     pooled = base + effect + (rule.coefficients[:, None] @ inputs)[:, 0]
     lagged = np.where(np.isnan(rule.lagged[0]), pooled, rule.lagged[0]) if len(rule.lagged) else [pooled] * 2
-    candidates = np.stack([past.last, past.mean, base, pooled, *lagged], axis=1)
+    by_factors = past.mean + factors.moved(rule.transition, past.last - past.mean)
+    candidates = np.stack([past.last, past.mean, base, by_factors, pooled, *lagged], axis=1)
     return Step(np.where(past.periods > 0, rule.weights @ candidates, np.nan), candidates, inputs, effect)
 
 
@@ -89,7 +91,7 @@ class Learner:
         size, count = averages.INPUTS + 4 + drivers, len(CANDIDATES)
         self.past, self.seasonal = averages.no_averages(points, series), [np.zeros((points, series))] * cycle
         self.effects, self.spread = Effects(flags, points), spread.Spread(points, series)
-        self.updates = intraday.Updates(points, series)
+        self.factors, self.updates = factors.Factors(points), intraday.Updates(points, series)
         self.sums = np.zeros((points, size, size + 1))
         self.errors = np.zeros((count, count))  # the candidates' weighted error products
         self.laws = np.zeros((2, min(horizon, MOST_JUDGED), len(spread.EDGES) - 1))
@@ -103,6 +105,7 @@ class Learner:
             self.past,
             list(self.seasonal),
             self.effects.curves,
+            self.factors.transition,
             pooling.solve(self.sums)[..., 0],
             np.pad(pooling.blend(self.errors[:count, :count]), (0, len(CANDIDATES) - count)),
             lagged,
@@ -144,5 +147,8 @@ class Learner:
             if means:
                 self.laws[:, index] += spread.tally(values - means.pop(0), scale)
         self.spread.learn(errors)
-        self.past = averages.absorb(self.past, values, effect)
+        before, self.past = self.past, averages.absorb(self.past, values, effect)
+        self.factors.learn(
+            before.last - before.mean, self.past.last - before.mean, weights * known.any(axis=0)
+        )
         return mean + self.updates.learn(errors, variance, self.period.firsts)

@@ -37,8 +37,8 @@ def auto(
     """The forecast to take without knowing the methods: a few candidates, combined on their past errors.
 
     It goes through the periods in turn, and forecasts each at the observed points before it learns from it.
-    The candidates are three naive rules, a regression pooled over the panel and, where there are few series
-    and many periods, two regressions on each series' lagged curves.
+    The candidates are three naive rules, predictive factors, a regression pooled over the panel and, where
+    there are few series and many periods, two regressions on each series' lagged curves.
 
     Parameters
     ----------

@@ -31,6 +31,7 @@ VARIABLES = {
     "moves": ("series",),
     "seasonal": ("place", *CELLS),
     "effect": ("flag", "point"),
+    "transition": ("wave", "wave_2"),
     "slopes": ("point", "input"),
     "weight": ("candidate",),
     "lagged": ("lagged_step", "regression", *CELLS),
