@@ -7,6 +7,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -157,9 +158,9 @@ def yields(data: Path, folder: Path) -> Iterator[Line]:
     yield title, "Coverage of 90% bands, at worst", "at least 85%", f"{least:.1%}", least >= 0.85
 
 
-def large(data: Path, folder: Path, days: int = 500, series: int = 5000) -> Iterator[Line]:
+def large(data: Path, folder: Path, days: int, series: int = 5000) -> Iterator[Line]:
     """The commands, on a simulated store."""
-    folder, title = folder / "large", f"{series:,} series × {days} days × 78 points"
+    folder, title = folder / f"large-{days}", f"{series:,} series × {days} days × 78 points"
     if not (folder / "raw").exists():
         calendar = exchange_calendars.get_calendar("XNYS", start="2022-01-03", end="2025-12-31")
         opens = calendar.opens[:days].dt.tz_localize(None).to_numpy("datetime64[ms]")
@@ -172,8 +173,14 @@ def large(data: Path, folder: Path, days: int = 500, series: int = 5000) -> Iter
         command(stage, config)
     began = os.times()
     peak = max(command(stage, config, "--memory", "2GB").peak for stage in ("fit", "forecast"))
-    seconds = sum(os.times()[2:4]) - sum(began[2:4])
-    yield title, "CPU time of `fit` and `forecast`", "about 120 s", f"{seconds:.0f} s", seconds <= 120
+    seconds, most = sum(os.times()[2:4]) - sum(began[2:4]), 120 * days / 500
+    yield (
+        title,
+        "CPU time of `fit` and `forecast`",
+        f"about {most:.0f} s",
+        f"{seconds:.0f} s",
+        seconds <= most,
+    )
     yield title, "Their peak memory", "within 2,000 MB", f"{peak:,.0f} MB", peak <= 2000
     store = cp.open(folder / "panel.store")
     model, today = store.model("flow"), store.observations()[-1, :, :30].values
@@ -184,12 +191,14 @@ def large(data: Path, folder: Path, days: int = 500, series: int = 5000) -> Iter
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (intraday, bins, power, yields, large)}
+    parts: dict[str, Any] = {part.__name__: part for part in (intraday, bins, power, yields, large)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("parts", nargs="*", default=list(parts), help=f"of {', '.join(parts)}")
     parser.add_argument("--stores", type=Path, help="a folder in which to keep the stores for another run")
+    parser.add_argument("--days", type=int, default=500, help="of the large panel")
     arguments = parser.parse_args()
+    parts["large"] = partial(large, days=arguments.days)
     warnings.simplefilter("ignore", cp.ModelWarning)
     print("| Data | Figure | Target | Measured |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:

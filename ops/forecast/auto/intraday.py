@@ -21,7 +21,8 @@ def leads_of(points: int) -> Array:
 
 def inputs_of(errors: Array, variance: Array, persistence: Array) -> Array:
     """(point, input, series), each from the errors at earlier points alone."""
-    earlier = np.vstack([np.full_like(errors[:1], np.nan), errors[:-1]])
+    wild = pooling.wild_bound(variance)
+    earlier = np.vstack([np.full_like(errors[:1], np.nan), errors[:-1].clip(-wild, wild)])
     seen, bound = ~np.isnan(earlier), 2 * np.sqrt(np.nan_to_num(variance))
     earlier[~seen] = 0
     clipped, seen = earlier.clip(-bound, bound), seen.astype(float)

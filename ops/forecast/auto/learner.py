@@ -95,6 +95,7 @@ class Learner:
         self.sums = np.zeros((points, size, size + 1))
         self.errors = np.zeros((count, count))  # the candidates' weighted error products
         self.laws = np.zeros((2, min(horizon, MOST_JUDGED), len(spread.EDGES) - 1))
+        self.wild = np.zeros(series, int)  # the values that were bounded
         self.pending: deque[tuple[list[Array], Array]] = deque(maxlen=self.laws.shape[1])
 
     def forecast(self, periods: Sequence[Period], lagged: Array) -> Array:
@@ -130,7 +131,15 @@ class Learner:
     def learn(self, values: Array) -> Array:
         """Take in the first period that was forecast. Returns each point's forecast from all before it."""
         (mean, candidates, inputs, effect), variance = self.step, self.rule.variance
-        errors, weights = values - mean, pooling.precision(variance)
+        whole, weights = values - mean, pooling.precision(variance)
+        errors = pooling.tamed(whole, np.where(self.spread.periods < spread.FEWEST, np.nan, variance))
+        self.laws = spread.LAW_KEPT * self.laws
+        for index, (means, scale) in enumerate(self.pending):
+            if means:
+                self.laws[:, index] += spread.tally(values - means.pop(0), scale)
+
+        wild = np.abs(errors) < np.abs(whole)
+        values, self.wild = np.where(wild, mean + errors, values), self.wild + wild.sum(axis=0)
         robust, known = pooling.robust(errors, weights), ~np.isnan(errors)
         missed = np.where(known[:, None], values[:, None] - candidates, 0)
         self.errors = BLEND_KEPT * self.errors + np.sum(missed * robust[:, None] @ missed.mT, axis=0)
@@ -142,13 +151,9 @@ class Learner:
         seasonal = self.seasonal[self.period.slot]
         self.seasonal[self.period.slot] = seasonal + SEASONAL * (left - known * seasonal)
 
-        self.laws = spread.LAW_KEPT * self.laws
-        for index, (means, scale) in enumerate(self.pending):
-            if means:
-                self.laws[:, index] += spread.tally(values - means.pop(0), scale)
         self.spread.learn(errors)
         before, self.past = self.past, averages.absorb(self.past, values, effect)
         self.factors.learn(
             before.last - before.mean, self.past.last - before.mean, weights * known.any(axis=0)
         )
-        return mean + self.updates.learn(errors, variance, self.period.firsts)
+        return mean + self.updates.learn(whole, variance, self.period.firsts)

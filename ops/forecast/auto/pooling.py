@@ -9,6 +9,7 @@ KEPT = 0.5 ** (1 / 500)  # of the sums, from one period to the next
 RIDGE = 5  # in observations, as is the next
 TIE = 300  # how strongly a point's coefficients are held to those of all points
 OUTLYING = 1.345  # standard errors, beyond which an error counts by its size rather than its square
+WILD = 20  # standard errors, beyond which a lone value may be a bad tick
 CACHED = 2**16  # values that are multiplied at a time
 
 
@@ -41,6 +42,20 @@ def robust(errors: Array, weights: Array) -> Array:
     """Huber's weights, for errors whose variance is about 1 / (2 `weights`); 0 where they are NaN."""
     size = np.abs(errors) * np.sqrt(2 * weights)
     return np.where(np.isnan(errors), 0, weights * OUTLYING / np.maximum(size, OUTLYING))
+
+
+def wild_bound(variance: Array) -> Array:
+    """(series,), and never far below the typical series'; infinite where nothing is known of the errors."""
+    total = variance + typical(variance)
+    return np.where(total > 0, WILD * np.sqrt(total), np.inf)
+
+
+def tamed(errors: Array, variance: Array) -> Array:
+    """The errors, with lone wild ones bounded. Where most of a curve has moved, it is believed."""
+    bound = wild_bound(variance)
+    if (suspect := (np.abs(errors) > bound).any(axis=0)).any():
+        bound[suspect] = np.maximum(bound[suspect], WILD * np.nanmedian(np.abs(errors[:, suspect]), axis=0))
+    return errors.clip(-bound, bound)
 
 
 def products(inputs: Array, outputs: Array, weights: Array) -> Array:

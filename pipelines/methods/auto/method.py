@@ -13,7 +13,7 @@ from ....ops.types import Array
 from ...config.keywords import Unchecked, checked
 from ...config.models import Offer
 from ...config.warnings import warn
-from ...config.words import listed
+from ...config.words import counted, listed, some_names
 from ...panel.labels import label_with
 from ...panel.observed import as_observed
 from ...panel.source import Curves
@@ -88,6 +88,7 @@ def auto(
     holes, observed = list(walk.covariates.holes(missing, 0)), source.target.observations is not None
     state = {
         "series": len(panel.columns),
+        "points": walk.points,
         "row": int(walk.rows[-1]),
         "cycle": walk.cycle,
         "observed": source.target.lengths is not None,
@@ -96,6 +97,9 @@ def auto(
     }
     model, left_out = label_with(panel, variables, coords), _left_out(panel, walk.known)
     notes = [*left_out, *_calendar_note(walk.cycle.flags, rule.effects, rule.scale)]
+    if (wild := walk.learner.wild).any():
+        names = some_names(source.series[wild > 0])
+        notes.append(f"Bounded the pull of {counted(int(wild.sum()), 'wild value')}, in {names}.")
     if source.space and not observed:
         notes.append("These curves have no observations at hand, so it forecasts the curves themselves.")
     model.attrs = {

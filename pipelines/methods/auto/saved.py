@@ -75,6 +75,8 @@ def ahead(model: xr.Dataset, source: Source | None, horizon: int, seen: Array | 
             f"{state['lacking']} Add its values for the periods to forecast"
             + (", or lower horizon." if DRIVERS[0] in model.dims else ", or remove it from covariates.")
         )
+    if model.sizes.get("point") != state["points"]:
+        raise InputError("This model has lost some of its points. Forecast the whole model, and then select.")
     whole = model.sizes.get("series") == state["series"] and model.get_index("series").is_unique
     if source is not None and (horizon > 1 or not whole):
         found = _from_curves(model, source, horizon, seen)

@@ -141,6 +141,15 @@ def test_values_without_noise_are_forecast(values):
     np.testing.assert_allclose(cp.forecast(cp.auto(values))["mean"][0], np.atleast_2d(expected), atol=0.05)
 
 
+def test_a_bad_tick_is_bounded_and_a_jump_is_believed():
+    values = 100 + np.random.default_rng(5).normal(size=(60, 3, 8))
+    values[50, 0, 3] = 1e6
+    model = cp.auto(values)
+    assert abs(cp.forecast(model)["mean"] - 100).max() < 2 and "1 wild value, in 0." in model.notes
+    values[55:, 1] += 500
+    assert cp.auto(values)["last"].sel(series=1).min() > 590
+
+
 def test_covariates_as_arrays():
     rng = np.random.default_rng(4)
     wind = rng.normal(size=(62, 70, 4))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import call, call_json
+from support import call, call_json, spawn
 
 import curvepanel as cp
 
@@ -116,9 +116,10 @@ def test_the_long_table_has_each_bars_own_time(earlier):
     np.testing.assert_allclose(own.groupby(own.ds.dt.day).share.sum(), 1)
 
 
-def test_export_writes_long_tables_that_match_the_files(folder, tmp_path):
+def test_the_backtest_flow_and_its_long_table(folder, tmp_path):
     store, path = folder / "s.store", tmp_path / "out.csv"
-    done = call("backtest", folder / "panel.toml", "--model", "flow", "--horizon", 1, "--seen", "each")
+    done = spawn("backtest", folder / "panel.toml", "--model", "flow", "--seen", "each", "--prefect")
+    assert (done.status, done.err) == (0, "")
     assert "each next point" in done.out and "two-averages" in done.out and "MAPE" in done.out
     assert call_json("reproduce", store, "backtests/flow")["reproduced"]
     assert call_json("export", store, "backtests/flow", path, "--long")["guarded"]
