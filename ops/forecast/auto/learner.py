@@ -13,7 +13,7 @@ from .effects import Effects
 
 CANDIDATES = ("random-walk", "mean", "two-averages", "factors", "pooled", "kernel", "pointwise")
 POOLED = 4  # stands in for the candidates after it, where they have no forecast
-BLEND_KEPT = 0.5 ** (1 / 250)
+BLEND_KEPT = 0.5 ** (1 / 90)
 SEASONAL = 0.1  # the step of each place's average in the cycle
 MOST_JUDGED = 24  # horizons whose errors are followed
 
