@@ -27,9 +27,9 @@ class Averages(NamedTuple):
 
 
 def no_averages(points: int, series: int) -> Averages:
-    cells = np.zeros((4, points, series))
+    counts, mean, last, change = np.zeros((4, points, series))
     levels, shapes = np.zeros((len(LEVELS), series)), np.zeros((len(SHAPES), points, series))
-    return Averages(cells[0], np.zeros(series), levels, shapes, *cells[1:], np.zeros(series))
+    return Averages(counts, np.zeros(series), levels, shapes, mean, last, change, np.zeros(series))
 
 
 def gain(half_life: Array | float, count: Array) -> Array:
