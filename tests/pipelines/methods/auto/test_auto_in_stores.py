@@ -118,7 +118,8 @@ def test_the_long_table_has_each_bars_own_time(earlier):
 
 def test_the_backtest_flow_and_its_long_table(folder, tmp_path):
     store, path = folder / "s.store", tmp_path / "out.csv"
-    done = spawn("backtest", folder / "panel.toml", "--model", "flow", "--seen", "each", "--prefect")
+    flags = "--model", "flow", "--horizon", 1, "--seen", "each", "--prefect"
+    done = spawn("backtest", folder / "panel.toml", *flags)
     assert (done.status, done.err) == (0, "")
     assert "each next point" in done.out and "two-averages" in done.out and "MAPE" in done.out
     assert call_json("reproduce", store, "backtests/flow")["reproduced"]
