@@ -227,7 +227,11 @@ def find_exchange(seen: Activity, given: str | None, stamp: str | None, traded: 
     fits: list[list[Fit]] = []
     built: set[str] = set()
     for candidate in _candidates(seen, names, traded or bool(given)):
-        settled = fits and not fits[0][0].wrong_days and len(built) >= 3
+        # Once every holiday fits, only a few likely rivals are worth building.
+        abroad = candidate.name in LARGE and candidate.doubt >= 3
+        settled = (
+            fits and not fits[0][0].wrong_days and (len(built) >= 3 or (abroad and fits[0][0].doubt < 3))
+        )
         if candidate.name not in {*built, names[0]} and (settled or len(built) >= MOST_CALENDARS):
             continue
         built.add(candidate.name)

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
@@ -89,7 +90,7 @@ def _merged(before: list[list[str]], header: list[str]) -> list[list[str]]:
     groups = Counter(filter(None, header)).most_common(1)[0][1]
     if not before or groups < 2 or _filled(row := fitted(before[-1], len(header))) != groups:
         return []
-    names = accumulate(row, lambda last, cell: cell or last)
+    names: Iterator[str] = accumulate(row, lambda last, cell: cell or last)
     return [[name if below else "" for name, below in zip(names, header, strict=True)]]
 
 
