@@ -107,6 +107,8 @@ def fit_stacked(source: Source, settings: Settings, keywords: dict[str, Any]) ->
     how = (
         "since the series that were tested show no serial dependence" if overruled else how_counted(settings)
     )
+    if not fit.trends and any(isinstance(each, NoDynamics) for each in diagnostics):
+        notes.append(f"Counted 0 stochastic trends, {how}.")
     return model_result(
         panel,
         NAME,

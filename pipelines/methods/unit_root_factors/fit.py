@@ -127,7 +127,10 @@ def fit_stacked(curves: Curves, settings: Settings, keywords: dict[str, Any]) ->
             "The tests count all serial dependence, and so many factors suggest that each series has some "
             'of its own. For a few strong factors, set rank = "ratio".'
         )
-    white = fit.white_p_value > settings.alpha or any(isinstance(each, NoDynamics) for each in diagnostics)
+    static = any(isinstance(each, NoDynamics) for each in diagnostics)
+    if static and not trends:
+        notes.append(f"Counted 0 unit-root trends, {RULES.get(settings.trends, 'as given')}.")
+    white = static or fit.white_p_value > settings.alpha
     if rank and white and settings.rule(width) == "ljung-box":
         diagnostics.append(
             "A joint test of the stationary components finds no serial dependence, so what the Ljung-Box "
