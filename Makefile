@@ -36,11 +36,12 @@ style: .venv/installed-dev
 lint: style
 	$(BIN)/pyright
 
+# An older Prefect cannot open the records of a newer, so the demo gets a home of its own.
 lowest: .venv/installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
 	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv/lowest -c constraints-lowest.txt -e ".[dev]"
 	.venv/lowest/bin/$(PYTEST) $(QUICK)
-	.venv/lowest/bin/curvepanel demo .venv/lowest/demo
+	PREFECT_HOME=$(CURDIR)/.venv/lowest/prefect .venv/lowest/bin/curvepanel demo .venv/lowest/demo
 
 benchmark: .venv/installed .venv/peers/installed
 	$(BIN)/python benchmarks/run.py
