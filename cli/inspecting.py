@@ -32,8 +32,8 @@ def show(
     for each, tables in evidence.items():
         lines += ["", f"Evidence for {each}"]
         for one in tables:
-            lines += [f"  {one['title']}"] * bool(one["title"]) + table(one["columns"], one["rows"])
-            lines += [f"  and {one['more']:,} more rows"] * bool(one["more"])
+            lines += ([f"  {one['title']}"] if one["title"] else []) + table(one["columns"], one["rows"])
+            lines += [f"  and {one['more']:,} more rows"] if one["more"] else []
         lines.append(f"  {models[each].attrs['conclusion']}")
     emit(summary, lines, json)
 

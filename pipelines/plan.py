@@ -53,10 +53,7 @@ def make_plan(config: Config, stages: Sequence[str], budget: Budget, *, rebuild:
     joint = {name: model for name, model in models.items() if not model.keywords.get("each")}
     dimensions = shape.series * shape.size
     side = min(shape.periods, dimensions) if joint else 0
-    needs = {
-        name: 8 * max(SOLVER_COPIES * side**2, _held(model, shape.periods, dimensions))
-        for name, model in joint.items()
-    }
+    needs = {name: 8 * max(SOLVER_COPIES * side**2, _held(model, shape)) for name, model in joint.items()}
     solver = max(needs.values(), default=0)
     if needs and (least := budget.overhead + solver) > budget.total:
         name = max(needs, key=needs.__getitem__)
@@ -85,9 +82,9 @@ def make_plan(config: Config, stages: Sequence[str], budget: Budget, *, rebuild:
     }
 
 
-def _held(model: Model, periods: int, dimensions: int) -> int:
+def _held(model: Model, shape: Shape) -> int:
     held = specs()[model.method].cost.held
-    return held(periods, dimensions, model.keywords) if held else 0
+    return held(shape.periods, shape.series, shape.size, model.keywords) if held else 0
 
 
 def _unread(config: Config, snapshot: Snapshot | None) -> list[RawFile]:

@@ -36,7 +36,11 @@ def run_checks(
     if (still := judged & (flat > checks.max_stale_share * curves)).any():
         first = time.view("int64")[still][0]
         names = sorted({name for name, period in stale if period >= first})
-        report(still, "Values that never move" + f", as in {listed(names)}," * bool(names), "max_stale_share")
+        report(
+            still,
+            "Values that never move" + (f", as in {listed(names)}," if names else ""),
+            "max_stale_share",
+        )
     coverage = values / room
     before = np.lib.stride_tricks.sliding_window_view(np.pad(coverage, (HISTORY, 0)), HISTORY)[:-1]
     filled = np.count_nonzero(before, axis=1)

@@ -147,9 +147,9 @@ def diff_lines(change: dict[str, Any]) -> Iterator[str]:
         for how, names in change[what].items()
         if names and (what, names) != ("fields", [ONLY])
     ]
-    lines += [f"{counted(change['values'], 'value')} changed."] * bool(change["values"])
+    lines += [f"{counted(change['values'], 'value')} changed."] if change["values"] else []
     for group, details in change["details"].items():
         moves = [f"{key} from {was} to {now}" for key, (was, now) in details.items()]
-        lines += [f"{group}: {listed(moves, 8)}."] * bool(moves)
+        lines += [f"{group}: {listed(moves, 8)}."] if moves else []
     yield f"From snapshot {change['old']} to {change['new']}:"
     yield from (f"  {line}" for line in lines or ["Nothing changed."])

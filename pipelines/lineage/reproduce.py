@@ -98,7 +98,7 @@ def reproduce_lines(result: dict[str, Any]) -> Iterator[str]:
     if (largest := result["largest_difference"]) is None:
         yield f"{result['variable']} differs in its shape, labels or missing values."
     else:
-        where = f", in {result['variable']}, relative to its largest value" * bool(largest)
+        where = f", in {result['variable']}, relative to its largest value" if largest else ""
         yield f"Largest difference: {largest:.2g}{where}. Tolerance: {result['tolerance']:g}."
     yield "Reproduced." if result["reproduced"] else "NOT reproduced."
 

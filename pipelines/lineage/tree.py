@@ -65,7 +65,7 @@ def _lines(node: Node, above: dict[str, str], seen: set[tuple[str, str]]) -> Ite
     settings = ", ".join(map("=".join, flattened(node["parameters"])))
     facts += [f"with {settings}"] if settings else []
     versions = [f"{name} {each}" for name, each in node["versions"].items() if above.get(name) != each]
-    facts += [f"under {', '.join(versions)}"] * bool(versions)
+    facts += [f"under {', '.join(versions)}"] if versions else []
     facts += [f"from {counted(len(node['files']), 'file')}"] if "files" in node else []
     branches = [list(_lines(each, node["versions"], seen)) for each in node["inputs"]]
     branches += [

@@ -122,7 +122,7 @@ def evening_first(seen: Clocked, spans: list[Span], priced: bool) -> int | None:
 def stamped_at_end(seen: Clocked, spans: list[Span]) -> bool | None:
     """Whether bars fill their hours, or whole days, only if stamps are their ends; None if nothing tells."""
     starts, step = seen.starts, seen.minutes
-    edges = np.array(spans or [weekly_open(seen)] * (weekly_open(seen) is not None), int).ravel()
+    edges = np.array(spans or ([weekly_open(seen)] if weekly_open(seen) is not None else []), int).ravel()
     for unit in (60, 30, 15) if len(edges) else ():
         as_starts, as_ends = (int(((edges - shift) % unit == 0).sum()) for shift in (0, step))
         if unit > step and as_starts != as_ends:

@@ -59,9 +59,9 @@ def _names(part: xr.DataArray) -> list[str]:
 def _scope(part: xr.DataArray, total: int) -> tuple[str, str]:
     """For a title, the one series that is drawn; for a caption, the components that are not."""
     alone = "series" in part.coords and not part["series"].ndim
-    return f": {part['series'].item()}" if alone else "", f" The first {len(part)} of {total:,}." * (
+    return f": {part['series'].item()}" if alone else "", (f" The first {len(part)} of {total:,}.") if (
         total > len(part)
-    )
+    ) else ""
 
 
 def _loading_charts(
@@ -76,7 +76,10 @@ def _loading_charts(
         return
     for index, component in enumerate(_names(part)):
         one = part[index].transpose("series", ...)
-        title, key = f"Loadings on {component}" + f" of {total:,}" * (total > LEADING), f"{name}-{index + 1}"
+        title, key = (
+            f"Loadings on {component}" + (f" of {total:,}" if total > LEADING else ""),
+            f"{name}-{index + 1}",
+        )
         if space and curved:
             yield _fan(key, title, one, space, wording)
         elif "basis" in one.dims:
@@ -139,7 +142,7 @@ def _fan(name: str, title: str, one: xr.DataArray, space: Space, wording: Wordin
         axes.set_ylabel("Loading")
         wording.label_points(axes.xaxis, bool(space.positions))
 
-    over = f"{MOST_SERIES:,} of the " * (len(series) > MOST_SERIES) + f"{len(series):,} series"
+    over = (f"{MOST_SERIES:,} of the " if len(series) > MOST_SERIES else "") + f"{len(series):,} series"
     return Chart(
         name,
         title,
@@ -235,7 +238,11 @@ def _factor_map(
         name,
         f"The curves of {first}",
         "Each column is one period's curve: blue above its mean, orange below."
-        + f" The last {len(time)} of {part.sizes['time']:,} periods." * (len(time) < part.sizes["time"]),
+        + (
+            f" The last {len(time)} of {part.sizes['time']:,} periods."
+            if len(time) < part.sizes["time"]
+            else ""
+        ),
         f"Map of {first} by period and point, {style.extent(values)}.",
         draw,
     )

@@ -77,7 +77,7 @@ def coverage_chart(time: Array, series: Array, missing: Array, usable: Array) ->
         "coverage",
         "Coverage",
         f"Series by name, against time. {caption}"
-        + " Each cell pools its neighbours." * (pooled and lacking > 0),
+        + (" Each cell pools its neighbours." if pooled and lacking > 0 else ""),
         f"Map of series against periods: {lacking:,} of {len(time) * len(series):,} curves are missing.",
         draw,
     )

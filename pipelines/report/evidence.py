@@ -61,7 +61,7 @@ def _histogram(model: xr.Dataset, name: str) -> Chart:
         if whole:
             found, counts = np.unique(values, return_counts=True)
             bars = axes.bar(found, counts, 0.7)
-            axes.bar_label(bars, [f"{count:,}" * (len(found) <= 12) for count in counts], padding=2)
+            axes.bar_label(bars, [f"{count:,}" if len(found) <= 12 else "" for count in counts], padding=2)
             left = min(found[0], max(0, found[-1] - 4))
             axes.set(xlim=(left - 0.7, max(left + 4, found[-1]) + 0.7), ymargin=0.12)
             style.whole_ticks(axes.xaxis)
@@ -120,8 +120,8 @@ def _sequence(model: xr.Dataset, name: str) -> Chart:
         axes.set_xlabel("Count under the null hypothesis" if dim == "null" else heading(dim))
 
     caption = [
-        f"The first {stop} of {total:,}." * (stop < total),
-        f"Over the {array.sizes.get('series', 0):,} series." * pooled,
+        f"The first {stop} of {total:,}." if stop < total else "",
+        f"Over the {array.sizes.get('series', 0):,} series." if pooled else "",
         "The model has {} = {}.".format(*chosen) if chosen else "",
     ]
     return Chart(
@@ -154,11 +154,11 @@ def _surface(model: xr.Dataset, name: str) -> Chart:
             axes.plot(cell[1], cell[0], "o", color=ORANGE, markersize=9, markeredgecolor="white")
 
     choice = " and ".join("{} = {}".format(*pick) for pick in chosen if pick)
-    caption = "Darker is less." + " The median over series." * ("series" in array.dims)
+    caption = "Darker is less." + (" The median over series." if "series" in array.dims else "")
     return Chart(
         name,
         _evidence(model, name).title,
-        caption + f" The dot marks the model: {choice}." * marked,
+        caption + (f" The dot marks the model: {choice}." if marked else ""),
         f"Map of {words(name)} by {words(down)} and {words(across)}, {style.extent(values)}.",
         draw,
     )

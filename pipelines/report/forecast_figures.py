@@ -92,7 +92,7 @@ def _next_curve(
     if _has(one, "lower"):
         bands = (
             f"The darker {_band_name(one)} is for each point"
-            + ", the lighter for the whole curve at once" * _has(one, "curve_lower")
+            + (", the lighter for the whole curve at once" if _has(one, "curve_lower") else "")
             + "."
         )
     return Chart(

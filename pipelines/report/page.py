@@ -133,5 +133,5 @@ def _take_shared(models: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
 
 
 def _evidence(table: dict[str, Any]) -> Table:
-    note = f"And {counted(table['more'], 'more row')}." * bool(table["more"])
+    note = f"And {counted(table['more'], 'more row')}." if table["more"] else ""
     return Table(heading(table["title"]), [heading(each) for each in table["columns"]], table["rows"], note)

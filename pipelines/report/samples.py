@@ -136,7 +136,7 @@ def _fit_chart(
         wording.label_points(plot.xaxis, bool(axes.positions), (axes.time[row], len(raw)))
 
     which = f"{axes.series[column]}, {label(axes.time[row])}"
-    thinned = f" {len(dots)} of its {len(seen):,} points are drawn." * (len(dots) < len(seen))
+    thinned = f" {len(dots)} of its {len(seen):,} points are drawn." if len(dots) < len(seen) else ""
     return Chart(
         name,
         f"{title}: {which}",

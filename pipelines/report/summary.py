@@ -50,7 +50,7 @@ def summary_lines(summary: Summary) -> Iterator[str]:
         if stage in summary and (body := list(_gathered(lines, summary[stage]))):
             yield heading + (" (up to date)" if summary[stage].get("changed") is False else "")
             yield from (f"  {line}" for line in body)
-    ending = "Nothing to commit. " * (summary.get("changed") is False)
+    ending = "Nothing to commit. " if summary.get("changed") is False else ""
     yield f"{ending}{summary['store']} is at snapshot {summary['snapshot']}."
 
 

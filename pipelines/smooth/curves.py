@@ -181,8 +181,11 @@ def labelled(values: xr.DataArray | ArrayLike, last: str) -> xr.DataArray:
         raise InputError(
             f"Expected numbers with dimensions {dims}, and got {values.dtype} with {dict(values.sizes)}. "
             "Rename the dimensions, or check the selection."
-            + " Observations become curves through `smooth`."
-            * ("point" in values.dims and last == "basis")
+            + (
+                " Observations become curves through `smooth`."
+                if "point" in values.dims and last == "basis"
+                else ""
+            )
         )
     return values.expand_dims([dim for dim in dims if dim not in values.dims]).transpose(*dims)
 

@@ -178,7 +178,7 @@ def _unnamed_series(find: Chooser, time: list[int], values: list[int], wide: str
 def _positions(table: Table, values: list[int], source: Source) -> list[float]:
     positions = source.positions or header_positions(table.headers, values, True)
     if not positions or len(set(positions)) != len(values) or len(positions) != len(values):
-        shown = ", ".join(map(table.title, values[:4])) + ", …" * (len(values) > 4)
+        shown = ", ".join(map(table.title, values[:4])) + (", …" if len(values) > 4 else "")
         raise InputError(
             f"{table.place}: its {len(values)} columns of values ({shown}) need as many distinct positions. "
             "List them with positions under [source], or the columns with value."

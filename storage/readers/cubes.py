@@ -71,7 +71,7 @@ def _roles(array: xr.DataArray, source: Source, named: Any, place: str) -> dict[
     kind = {dim: "M" if is_time(array[dim]) else array[dim].dtype.kind for dim in dims}
     for fits in (
         lambda role, dim: dim == given[role],
-        lambda role, dim: plain_name(dim) in (*NAMES[role], *(["year", "month"] * (role == "time"))),
+        lambda role, dim: plain_name(dim) in (*NAMES[role], *(["year", "month"] if role == "time" else [])),
         lambda role, dim: kind[dim] in kinds[role],
         lambda role, dim: True,
     ):

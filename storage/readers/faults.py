@@ -59,7 +59,7 @@ class Faults:
         """Sort out the ragged rows, and `rows`, which have no time. `valued`: which of those have a value."""
         found, width = [], self.table.width
         for line, cells in batch.ragged:
-            what = f"{len(cells)} cell{'s' * (len(cells) != 1)} where {width} are expected"
+            what = f"{len(cells)} cell{'' if len(cells) == 1 else 's'} where {width} are expected"
             whole = self.table.separator.join(cells)  # with all its separators, it was meant as data
             meant = whole.count(self.table.separator or "\n") >= width - 1 and whole[-1].isdigit()
             found.append((line, cells, what, "cells", meant))

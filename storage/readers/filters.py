@@ -69,7 +69,7 @@ def without_spikes(batches: Iterator[Rows], share: float, tally: Tally) -> Itera
         frame = pl.DataFrame({"name": names, "time": rows.time, "value": rows.value} | extra)
         frame = frame.with_columns(row=pl.int_range(count, count + len(frame)), sent=False)
         count += len(frame)
-        group = ["name", *(["point"] * ("point" in extra))]
+        group = ["name", *(["point"] if "point" in extra else [])]
         frame = pl.concat([held, frame]) if len(held) else frame
         value, recency = pl.col("value"), pl.col("row").rank(descending=True).over(group)
         before, after = value.shift(1).over(group), value.shift(-1).over(group)

@@ -126,4 +126,6 @@ class Chooser:
         return name if name and self.matches(name, "") == [column] else column
 
     def listing(self, columns: list[int]) -> str:
-        return ", ".join(self.table.title(column) for column in columns[:8]) + ", …" * (len(columns) > 8)
+        return ", ".join(self.table.title(column) for column in columns[:8]) + (
+            ", …" if len(columns) > 8 else ""
+        )

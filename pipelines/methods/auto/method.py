@@ -163,7 +163,7 @@ SPEC = MethodSpec(
     simulate=simulate_volumes,
     counts={},
     forms={"factors": Sequential(ahead, turns, usual_horizon)},
-    cost=Cost(held=lambda periods, dimensions, keywords: HELD * dimensions),
+    cost=Cost(held=lambda periods, series, size, keywords: HELD * series * size),
     stationary=False,
     figures=_figures,
     offer=Offer("curves", 1, 2 * FEWEST, "volume", "flow", (("horizon", 1),)),

@@ -100,7 +100,7 @@ def fit_each(
         )
     panel = replace(panel, rows=rows)
     engine, timed = panel.source.engine, tuple(each[rows] for each in timed)
-    slabs = panel.series_slabs(min(SLAB_BYTES, engine.task_bytes // 4))
+    slabs = panel.series_slabs(min(SLAB_BYTES, engine.task_bytes // 8))
     job = _Job(kernel, dims, timed, least, fill, centre)
     tasks = [partial(_fit_slab, slab, cut.start, job) for slab, cut in slabs]
     statuses, moments, pieces = zip(*engine.map("fitting each series", tasks), strict=True)

@@ -31,10 +31,10 @@ class Form(NamedTuple):
 
 
 class Cost(NamedTuple):
-    """For the plan. `held` takes the periods, the dimensions and the keywords."""
+    """For the plan. `held` takes the numbers of periods, series and basis functions, and the keywords."""
 
     passes: int = 1  # over the panel, at the least, beside the shared Gram matrix
-    held: Callable[[int, int, Keywords], int] | None = None  # numbers at once, beside that matrix
+    held: Callable[[int, int, int, Keywords], int] | None = None  # numbers at once, beside that matrix
     remedy: str = ""  # for a budget that cannot hold them
 
 

@@ -217,7 +217,8 @@ def _at_limits(rank: Array, order: Array, settings: Settings, dimensions: int) -
         "order": (order == settings.max_order) & (not settings.order),
     }
     return [
-        f"The {name}{f' of {edge.sum():,} series' * edge.ndim} is the largest tried. Try a larger max_{name}."
+        f"The {name}{f' of {edge.sum():,} series' if edge.ndim else ''} is the largest tried. "
+        f"Try a larger max_{name}."
         for name, edge in edges.items()
         if edge.any()
     ]

@@ -175,7 +175,7 @@ SPEC = MethodSpec(
     fit=principal_factors,
     simulate=simulate_principal_factors,
     forms={"factors": factor_form(_factors, by_own_components, lambda _: LEAST_PERIODS)},
-    cost=Cost(passes=12),
+    cost=Cost(passes=12, held=lambda periods, series, size, keywords: ops.held(periods, series, size)),
     evidence={"noise_ratio": Evidence("How far each component stands out from noise", "threshold")},
     figures=factor_charts,
     offer=Offer("curves", series=4, periods=LEAST_PERIODS, kind="price"),

@@ -53,8 +53,9 @@ DIMS = {
 }
 
 
-def held(periods: int, dimensions: int, keywords: Keywords) -> int:
+def held(periods: int, series: int, size: int, keywords: Keywords) -> int:
     """The scores for the forecast rule, or before them the series that are tested."""
+    dimensions = series * size
     scores = periods * min(periods, dimensions)
     return max(SOLVER_COPIES * scores if scores <= MOST_FOR_RULE else 0, held_values(periods, dimensions))
 

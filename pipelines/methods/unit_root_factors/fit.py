@@ -79,7 +79,8 @@ RULES = {
 }
 
 
-def held(periods: int, dimensions: int, keywords: Keywords) -> int:
+def held(periods: int, series: int, size: int, keywords: Keywords) -> int:
+    dimensions = series * size
     kept = min(settings_from(Settings, keywords).kept or periods, periods, dimensions)
     return max(COPIES * periods * kept, held_values(periods, dimensions))
 
@@ -87,7 +88,7 @@ def held(periods: int, dimensions: int, keywords: Keywords) -> int:
 def fit_stacked(curves: Curves, settings: Settings, keywords: dict[str, Any]) -> xr.Dataset:
     panel = plain = as_panel(curves, fill=panel_fill(settings.fill), least=settings.least_periods)
     periods, series, size = panel.shape
-    require_room(panel, "The components", held(periods, series * size, keywords), 1, REMEDY)
+    require_room(panel, "The components", held(*panel.shape, keywords), 1, REMEDY)
     count, counting, width, notes = settings.kept, None, series * size, []
     if settings.fill == "common" and not panel.present.all():
         spanning = spanning_of(panel)
@@ -106,7 +107,7 @@ def fit_stacked(curves: Curves, settings: Settings, keywords: dict[str, Any]) ->
     if _short(found, settings):
         raise InputError(
             f"trends and rank come to more than the {counted(len(fit.eigenvalues), 'principal component')} "
-            f"there are. Lower them{', or raise components' * cut}."
+            f"there are. Lower them{', or raise components' if cut else ''}."
         )
     variables = {name: (dims, found[name]) for name, dims in DIMS.items()} | _lifted(scores, fit)
     if series * size > LISTED:
