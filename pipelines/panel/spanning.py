@@ -1,20 +1,23 @@
 """The series that span the sample. Trends are counted on them, so that no long fill counts as evidence."""
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ...ops.linalg.completion import carried, longest_gaps
 from ...ops.types import Array
 from ..calendar.spacing import period_numbers
+from .cache import Cache
 from .reductions import require_room
 from .source import Source
 from .usable import Panel
 from .windows import Window, cut_columns, read_block
 
+T = TypeVar("T")
 MOST_WIDTH = 4096  # coordinates: more would cost a Gram matrix of their own, and show no more
 MOST_VALUES = 2**23
 PLENTY = 32  # complete series, if they are most of the panel
@@ -70,12 +73,21 @@ def read_spanning(source: Source, windows: Sequence[Window]) -> Iterator[Spannin
         yield Spanning(block, present, window.fitted, window.rows, numbers[window.rows])
 
 
-def spanning_of(panel: Panel) -> Spanning:
-    periods, series, size = panel.shape
+def on_spanning(panel: Panel, count: Callable[[Spanning], T]) -> tuple[T, int, list[str]]:
+    """What `count` makes of a panel's spanning series, their number of coordinates, and notes on them.
+
+    On a cluster one worker reads and counts them, so that no curves come to the client.
+    """
+    (periods, series, size), source = panel.shape, panel.source
     require_room(panel, "The series that trends are counted on", held_values(periods, series * size), 1)
     window = Window(0, panel.rows, periods, panel.columns, panel.rows[:0], panel.fill, False)
-    [found] = read_spanning(panel.source, [window])
-    return found
+    task = partial(_count, count, replace(source, cache=Cache(), error=None), window)
+    return source.engine.map("counting trends", [task])[0] if source.engine.client else task()
+
+
+def _count(count: Callable[[Spanning], T], source: Source, window: Window) -> tuple[T, int, list[str]]:
+    [found] = read_spanning(source, [window])
+    return count(found), found.block[0].size, _notes(found, len(window.columns))
 
 
 def varying(paths: Array, present: Array) -> Array | None:
@@ -84,8 +96,8 @@ def varying(paths: Array, present: Array) -> Array | None:
     return paths if paths.shape[1] and not present.all() else None
 
 
-def spanning_notes(panel: Panel, found: Spanning) -> list[str]:
-    count, series = found.present.shape[1], panel.shape[1]
+def _notes(found: Spanning, series: int) -> list[str]:
+    count = found.present.shape[1]
     notes = [f"Counted on {count:,} of the {series:,} series, the most complete."] if count < series else []
     if longest_gaps(found.present).max() > _short_gap(found.fitted):
         notes.append("Few series span the sample, so filled curves entered the count.")

@@ -7,6 +7,7 @@ import socket
 import socketserver
 import subprocess
 import threading
+import time
 from contextlib import suppress
 
 import httpx
@@ -84,7 +85,8 @@ def test_serve_and_its_run_outlast_an_outage(api, tmp_path):
             start_run()
             until(lambda: post("flow_runs/filter")[0]["state_type"] == "RUNNING")
             relay.down = True
-            until(lambda: relay.turned_away >= 3)
+            limit = time.monotonic() + 10  # a poll that is cut off in its answer goes uncounted
+            until(lambda: relay.turned_away >= 3 or time.monotonic() > limit)
         until(lambda: "No run starts until Prefect is back" in log.read_text())
         desk.assert_complete()
 

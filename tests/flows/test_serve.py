@@ -49,7 +49,7 @@ def failing(name, function, faults):
         return function(*arguments, **options)
     return call
 
-run.writing = failing("open", run.writing, [Unavailable("no answer")])
+run.updating = failing("open", run.updating, [Unavailable("no answer")])
 run.STAGES["ingest"] = failing("passing", run.STAGES["ingest"], [OSError("reset")])
 stages.ingest(sys.argv[1])
 run.STAGES["smooth"] = failing("bad", None, [InputError("bad input")] * 9)

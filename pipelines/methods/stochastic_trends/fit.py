@@ -31,7 +31,7 @@ from ...execution.memory import SOLVER_COPIES
 from ...panel.reductions import combine_periods, inner_products
 from ...panel.scores import Scores, principal_scores
 from ...panel.source import Source
-from ...panel.spanning import held_values, spanning_notes, spanning_of, varying
+from ...panel.spanning import held_values, on_spanning, varying
 from ...panel.usable import Panel, as_panel
 from ..common.diagnostics import diagnose, diagnose_curves, diagnose_each, verdict_of
 from ..common.each import OK, fit_each, pop_verdict, series_fill, tally
@@ -67,10 +67,7 @@ def fit_stacked(source: Source, settings: Settings, keywords: dict[str, Any]) ->
     settings = settings.alone(size, periods) if alone else settings
     with_rule, paths, notes = periods * min(periods, series * size) <= MOST_FOR_RULE, None, []
     if not alone and (settings.reduces or (settings.fill == "common" and not panel.present.all())):
-        spanning = spanning_of(panel)
-        filling, (fit, white, paths) = count_trends(settings, spanning)
-        notes, width = spanning_notes(panel, spanning), spanning.block[0].size
-        del spanning
+        (filling, (fit, white, paths)), width, notes = on_spanning(panel, partial(count_trends, settings))
         panel = replace(panel, paths=varying(filling, panel.present)) if panel.fill == "mean" else panel
         loadings, factors = _by_regression(panel, fit.factors, centred=bool(terms.shape[1]))
     else:

@@ -26,7 +26,7 @@ from ...config.words import counted
 from ...panel.reductions import require_room, sum_of_squares
 from ...panel.scores import Scores, principal_scores
 from ...panel.source import Curves
-from ...panel.spanning import held_values, spanning_notes, spanning_of, varying
+from ...panel.spanning import Spanning, held_values, on_spanning, varying
 from ...panel.usable import as_panel
 from ..common.diagnostics import diagnose, diagnose_curves, diagnose_each
 from ..common.each import OK, fit_each, pop_verdict, series_fill, tally
@@ -79,6 +79,12 @@ RULES = {
 }
 
 
+def _count(settings: Settings, spanning: Spanning) -> tuple[Settings, dict[str, Array], Array]:
+    """The settings with the counts found, their evidence, and the paths that fill holes."""
+    fit, paths = panel_roots(*spanning[:3], settings)
+    return settings.counted_as(fit), {name: getattr(fit, name) for name in EVIDENCE}, paths
+
+
 def held(periods: int, series: int, size: int, keywords: Keywords) -> int:
     dimensions = series * size
     kept = min(settings_from(Settings, keywords).kept or periods, periods, dimensions)
@@ -89,20 +95,15 @@ def fit_stacked(curves: Curves, settings: Settings, keywords: dict[str, Any]) ->
     panel = plain = as_panel(curves, fill=panel_fill(settings.fill), least=settings.least_periods)
     periods, series, size = panel.shape
     require_room(panel, "The components", held(*panel.shape, keywords), 1, REMEDY)
-    count, counting, width, notes = settings.kept, None, series * size, []
+    count, used, counted_on, width, notes = settings.kept, settings, {}, series * size, []
     if settings.fill == "common" and not panel.present.all():
-        spanning = spanning_of(panel)
-        counting, paths = panel_roots(*spanning[:3], settings)
-        width, notes = spanning.block[0].size, spanning_notes(panel, spanning)
+        (used, counted_on, paths), width, notes = on_spanning(panel, partial(_count, settings))
         panel = replace(panel, paths=varying(paths, panel.present))
-        del spanning
     scores = principal_scores(panel, count)
     total = sum_of_squares(panel)
     cut = len(scores.squares) == count and len(scores.squares) < min(periods - 1, series * size)
-    used = settings if counting is None else settings.counted_as(counting)
     fit = fit_unit_roots(scores.values, used, series * size, cut * max(0, total - scores.squares.sum()))
-    if counting is not None:
-        fit = fit._replace(**{name: getattr(counting, name) for name in EVIDENCE})
+    fit = fit._replace(**counted_on)
     found, trends, rank = fit._asdict(), int(fit.trends), int(fit.rank)
     if _short(found, settings):
         raise InputError(
