@@ -4,7 +4,17 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import panels
+import vendor
 from measure import Row, command
+
+FORECASTING = """[models.each]
+method = "predictive-factors"
+each = true
+horizon = 5
+[models.joint]
+method = "functional-factors"
+horizon = 5
+"""
 
 
 def within(work: str, config: Path, megabytes: int) -> Row:
@@ -37,3 +47,19 @@ def sparse(folder: Path, python: str) -> Iterator[Row]:
     panels.hours(folder, 500, 1000)
     config = panels.with_models(folder, {"sparse": {"method": "functional-factors", "sparse": "row"}})
     yield within("500 × 1,000 × 24, the sparse model", config, 1500)
+
+
+def listings(folder: Path, python: str) -> Iterator[Row]:
+    vendor.write_layouts(folder)
+    config = folder / "panel.toml"
+    config.write_text(vendor.CONFIG.format(files="stocks/*.txt") + FORECASTING)
+    yield within("The 4,000 real files, to two models and their forecasts", config, 1000)
+
+
+def decade(folder: Path, python: str) -> Iterator[Row]:
+    panels.bars(folder, 2520, 5000)
+    models = {method: {"method": method, "field": "volume"} for method in panels.METHODS}
+    models["market"] = {"method": "principal-factors", "field": "price"}
+    models["flow"] = {"method": "auto", "field": "volume", "horizon": 1}
+    config = panels.with_models(folder, models)
+    yield within("2,520 × 5,000 × 78 prices and volumes, from Parquet to six models", config, 2000)

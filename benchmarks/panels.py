@@ -81,3 +81,40 @@ def hours(folder: Path, days: int, series: int) -> Path:
     stamps = first + np.arange(days * 24).reshape(days, 24) * np.timedelta64(1, "h")
     write_files(folder, stamps, series, "parquet")
     return write_config(folder, "parquet", {"period": "day", "step": "1h"}, {"size": 24, "penalty": 1e-6})
+
+
+def bars(folder: Path, days: int, series: int) -> Path:
+    """A file for each day, of five-minute bars: prices moved by three factors, and volumes that persist."""
+    calendar = exchange_calendars.get_calendar("XNYS", start="2015-01-02", end="2025-12-31")
+    opens = calendar.opens[:days].dt.tz_localize(None).to_numpy("datetime64[ms]")
+    random, steps = np.random.default_rng(0), np.arange(78)
+    names = pl.Series([f"S{index:05}" for index in range(series)]).gather(np.repeat(np.arange(series), 78))
+    loadings, sizes = random.normal([1, 0, 0], 0.5, (series, 3)), random.normal(8, 1, (series, 1))
+    close, activity = np.full((series, 1), 200.0), np.zeros((series, 1))
+    (folder / "raw").mkdir(parents=True)
+    for day, start in enumerate(opens):
+        returns = loadings @ random.normal(size=(3, 78)) + 2 * random.normal(size=(series, 78))
+        prices = close * np.exp(5e-4 * returns.cumsum(axis=1))
+        close = prices[:, -1:]
+        activity = 0.8 * activity + 0.2 * (
+            loadings[:, :1] * random.normal() + random.normal(size=close.shape)
+        )
+        volumes = np.exp(sizes + activity + (steps / 39 - 1) ** 2 + 0.5 * random.normal(size=prices.shape))
+        times = np.tile(start + steps * np.timedelta64(5, "m"), series)
+        columns = {"price": prices.round(2).ravel(), "volume": volumes.astype(int).ravel()}
+        pl.DataFrame({"symbol": names, "time": times} | columns).write_parquet(
+            folder / f"raw/{day:04}.parquet"
+        )
+    tables = {
+        "source": {
+            "files": "raw/*.parquet",
+            "series": "symbol",
+            "time": "time",
+            "timezone": "UTC",
+            "settle": 0,
+        },
+        "curves": {"period": "XNYS", "step": "5min"},
+        **{f"fields.{kind}": {"value": kind, "kind": kind} for kind in ("price", "volume")},
+    }
+    (folder / "base.json").write_text(json.dumps(tables))
+    return with_models(folder, {})

@@ -16,7 +16,7 @@ import curvepanel as cp
 
 SPEED = (speed.ingest, speed.smoothing, speed.stored, speed.each, speed.workers, speed.nightly, speed.series)
 EXCHANGE = (vendor.vendor, nightly.exchange)
-MEMORY = (memory.billion, memory.wide, memory.tall, memory.sparse)
+MEMORY = (memory.billion, memory.wide, memory.tall, memory.sparse, memory.listings, memory.decade)
 PARTS = {part.__name__: part for part in (*SPEED, *EXCHANGE, *MEMORY)}
 DISK = 25e9
 

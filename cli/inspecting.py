@@ -22,7 +22,7 @@ def show(
 
     opened = open_store(store, at)
     summary = describe_store(opened._at)
-    models = {each: opened.model(each) for each in ([name] if name else opened.models)}
+    models = {each: opened._unread("models", each, "fit") for each in ([name] if name else opened.models)}
     summary["evidence"] = evidence = {each: evidence_tables(model) for each, model in models.items()}
     if name:
         summary = {key: summary[key] for key in ("store", "snapshot", "evidence")} | {

@@ -205,13 +205,16 @@ class Store:
             for info in commits(open_repository(self._at.location), self.snapshot)
         ]
 
-    def _named(self, folder: str, name: str, stage: str) -> xr.Dataset:
+    def _unread(self, folder: str, name: str, stage: str) -> xr.Dataset:
         known = self._at.children(folder)
         if known and name not in known:
             raise InputError(
                 f'{redact(self._at.location)} has no "{name}" among its {folder}. {suggest(name, known)}'
             )
-        result = stored_group(self._at, f"{folder}/{name}", stage).load()
+        return stored_group(self._at, f"{folder}/{name}", stage)
+
+    def _named(self, folder: str, name: str, stage: str) -> xr.Dataset:
+        result = self._unread(folder, name, stage).load()
         texts = {key: each for key, each in result.variables.items() if each.dtype.kind == "T"}
         return result.assign({key: each.to_base_variable().astype(object) for key, each in texts.items()})
 

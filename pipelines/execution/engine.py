@@ -23,6 +23,7 @@ from .meter import Meter, Throttle
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]  # what, done, total
+STREAMED = 4
 
 
 @dataclass
@@ -48,21 +49,28 @@ class Engine:
         """Run functions of no arguments. For a cluster they must pickle, and be small."""
         return self._run(what, tasks, None)
 
+    def stream(self, what: str, tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
+        """As `map`, but a few for each lane at a time, for results that cannot all be held."""
+        size = STREAMED * self.lanes
+        for done in range(0, len(tasks), size):
+            yield from self._run(what, tasks[done : done + size], None, done, len(tasks))
+
     def sum(self, what: str, tasks: Sequence[Callable[[], T]], add: Callable = operator.add) -> T:
         """Run them, and add their results in a tree."""
         return self._run(what, tasks, add)[0]
 
-    def _run(self, what: str, tasks: Sequence[Callable[[], Any]], add: Callable | None) -> list[Any]:
+    def _run(
+        self, what: str, tasks: Sequence[Callable[[], Any]], add: Callable | None, done: int = 0, of: int = 0
+    ) -> list[Any]:
         if self.nested or not tasks:
             results = (task() for task in tasks)
             return [reduce(add, results)] if add else list(results)
-        done = 0
 
         def tick(step: int = 1) -> None:
             nonlocal done
             done += step
             if self.progress:
-                self.progress(what, done, len(tasks))
+                self.progress(what, done, of or len(tasks))
 
         tick(0)
         with Throttle(self.meter) as throttle:

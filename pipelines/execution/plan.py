@@ -25,10 +25,12 @@ def plan_lines(plan: Plan) -> Iterator[str]:
         yield f"  Ingest: 2 passes over {counted(plan['files'], 'file')} ({_amount(plan['file_bytes'])})."
     if plan["smooth"]:
         observed = _amount(8 * periods * series * points)
-        yield f"  Smooth: 1 pass over {observed} of observations, or the blocks of them that changed."
+        each = f" for each of {len(plan['fields'])} fields" if len(plan["fields"]) > 1 else ""
+        yield f"  Smooth: 1 pass over {observed} of observations{each}, or the blocks of them that changed."
     if plan["matrix"]:
         kind = "Gram matrix" if plan["matrix"] == periods else "covariance"
-        yield f"  Reduce: 1 pass for the {plan['matrix']:,} by {plan['matrix']:,} {kind}, which models share."
+        side = f"{plan['matrix']:,}"
+        yield f"  Reduce: 1 pass for the {side} by {side} {kind}, which a field's models share."
     for name, count in plan["passes"].items():
         passes = f"{count} or more passes over {_amount(8 * periods * series * size)} of coefficients"
         yield f"  Fit {name}: {passes}."

@@ -216,7 +216,7 @@ def _score_refits(
             raise InputError(f"At the origin {origin}: {outcome} Or raise start or window.")
         plans.append(outcome)
     paths = 3 * longest + 2 * len(rules.steps) * len(rules.baselines)
-    slabs = over_series(source, columns, plans, target, rows, paths, partial(score_slab, rules))
+    slabs = list(over_series(source, columns, plans, target, rows, paths, partial(score_slab, rules)))
     totals = {name: np.sum([total[name] for total, _ in slabs], axis=0) for name in slabs[0][0]}
     own = {name: np.concatenate([each[name] for _, each in slabs], -1) for name in slabs[0][1]}
     counts = {name: np.repeat([plan.counts[name] for plan in plans], refit) for name in plans[0].counts}

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ...ops.types import Array
+from ..execution.engine import STREAMED
 from ..methods.common.plans import Plan
 from ..panel.observed import Target
 from ..panel.source import Source
@@ -43,11 +45,12 @@ def over_series(
     paths: int,
     kernel: Kernel[T],
     *sliced: Array,
-) -> list[T]:
+    returned: int = 0,
+) -> Iterator[T]:
     """`kernel(block, forecasts, actual, *parts)` for each slab of the series at rising `columns`.
 
     The forecasts are (origin, horizon, series, basis), and `actual` is (row, series, point) for the given
-    rows. The kernel may hold `paths` curves a series for each origin.
+    rows. The kernel may hold `paths` curves a series for each origin, and returns `returned` numbers.
     """
     periods, _, size = source.data.shape
     each = BLOCK_COPIES * periods * size + (len(rows) + 1) * (
@@ -55,8 +58,9 @@ def over_series(
     )
     slabs = cut_columns(source, columns, 8 * each)
     stop = int(np.concatenate([rows, *(plan.window.rows for plan in plans[-1:])]).max()) + 1
-    tasks = []
-    for run in np.array_split(np.arange(len(slabs)), min(len(slabs), 2 * source.engine.lanes)):
+    engine, tasks = source.engine, []
+    count = max(2 * engine.lanes, 2 * STREAMED * 8 * returned * len(columns) // engine.task_bytes)
+    for run in np.array_split(np.arange(len(slabs)), min(len(slabs), count)):
         jobs = [
             (part, source.present[:stop, part], source.series[part], [each[place] for each in sliced])
             for part in (slabs[index] for index in run)
@@ -66,7 +70,7 @@ def over_series(
         tasks.append(
             partial(_run, source.data, jobs, [plan.part(own) for plan in plans], target, rows, kernel)
         )
-    return [result for run in source.engine.map("forecasting", tasks) for result in run]
+    return chain.from_iterable(engine.stream("forecasting", tasks))
 
 
 def _run(

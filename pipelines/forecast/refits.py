@@ -11,6 +11,7 @@ from ...ops.forecast import bands
 from ...ops.types import Array
 from ..calendar.future import Timeline
 from ..config.words import some_names
+from ..execution.spill import loaded, spilled
 from ..methods.common.plans import Forecaster, Plan, given_plan
 from ..methods.common.spec import Form
 from ..panel.windows import Block
@@ -48,9 +49,9 @@ def with_curves(model: xr.Dataset, form: Form, asked: Asked, history: History, s
     past = sum(len(plan.window.origins) for plan in plans) - 1
     kernel = partial(_forecast_slab, target.design, level, np.array(quantiles))
     known = np.full((len(columns), len(history.points)), np.nan) if seen is None else seen[first]
-    slabs = over_series(source, columns, plans, target, rows[len(rows) - past :], 3 * horizon, kernel, known)
-    values = np.concatenate(slabs, axis=2)
-    del slabs
+    judged, each = rows[len(rows) - past :], (len(VARIABLES) + len(quantiles)) * horizon * known.shape[1]
+    slabs = over_series(source, columns, plans, target, judged, 3 * horizon, kernel, known, returned=each)
+    values = np.concatenate([spilled(slab, slab.shape[2] / len(columns)) for slab in slabs], axis=2)
     warnings = _weak_bands(values, source.series[columns], past, level)
     if seen is not None and past < bands.FEWEST_TO_UPDATE:
         warnings.append(f"An update needs {bands.FEWEST_TO_UPDATE} past errors, so the rest is as it was.")
@@ -127,7 +128,7 @@ def _band_notes(history: History, past: int) -> list[str]:
 
 
 def _weak_bands(values: Array, names: Array, past: int, level: float) -> list[str]:
-    if (bare := np.isnan(values[1]).any(axis=(0, 2)) & ~np.isnan(values[0, 0]).any(axis=1)).any():
+    if (bare := loaded(np.isnan(values[1]).any(axis=(0, 2)) & ~np.isnan(values[0, 0]).any(axis=1))).any():
         return [
             f"Bands are NaN where past errors are under {bands.FEWEST_ERRORS}, in {bare.sum():,} series: "
             f"{some_names(names[bare])}. More periods or a shorter horizon would give them."

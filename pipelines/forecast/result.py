@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...ops.types import Array
 from ..calendar.future import Timeline, future_of
 from ..config.warnings import warn
 from ..config.words import counted, label, listed, some_names
+from ..execution.spill import loaded, overwritten
 from ..smooth.space import Space
 from .units import in_units, schedule, units_of
 
@@ -38,11 +40,11 @@ def labelled(
     """Overwrites the values, and issues the warnings."""
     values, notes, future = made.values, list(made.notes), future_of(timeline, asked.horizon)
     names, points = np.atleast_1d(model["series"].values), values.shape[3]
-    unfitted, warnings = names[np.isnan(values[0, 0]).any(axis=1)], list(made.warnings)
+    unfitted, warnings = names[loaded(np.isnan(values[0, 0]).any(axis=1))], list(made.warnings)
     if len(unfitted):
         warnings.insert(0, f"No forecast for {len(unfitted):,} series without a fit: {some_names(unfitted)}.")
-    for each in values:
-        each[...] = in_units(each, space)
+    bands = "no bands" if loaded(np.isnan(values[1]).all()) else f"{100 * asked.level:g}% bands"
+    values = [overwritten(partial(in_units, space=space), each) for each in values]
     if units_of(space) != "data":
         notes.append(f'The transform "{units_of(space)}" cannot be undone, so the values are on its scale.')
     coords = {
@@ -56,7 +58,6 @@ def labelled(
         if (short := future.time[future.lengths < points]).size:
             notes.append(f"Short periods, stretched over all the points: {listed(list(map(label, short)))}.")
     span = label(future.time[0]) + (f" to {label(future.time[-1])}" if asked.horizon > 1 else "")
-    bands = "no bands" if np.isnan(values[1]).all() else f"{100 * asked.level:g}% bands"
     attrs = {
         "method": model.attrs["method"],
         "level": asked.level,
@@ -69,7 +70,7 @@ def labelled(
     }
     result = xr.Dataset({name: (DIMS, values[index]) for index, name in enumerate(VARIABLES)}, coords, attrs)
     if asked.quantiles:
-        result["quantiles"] = ("quantile", *DIMS), values[len(VARIABLES) :]
+        result["quantiles"] = ("quantile", *DIMS), np.stack(values[len(VARIABLES) :])
         result.coords["quantile"] = list(asked.quantiles)
     if space and space.kind == "volume":
         result["share"] = (

@@ -48,7 +48,9 @@ def score_sequential(
     following = with_next(target.in_turn(source, rows[len(rows) - len(starts) :], columns), longest)
     (totals, own), chosen, made = _score_turns(rules, zip(turns, following, strict=True), columns)
     paths = 2 * len(rules.steps) * len(rules.baselines)
-    slabs = over_series(source, columns, [], target, rows, paths, partial(score_baselines, rules), made.T)
+    slabs = list(
+        over_series(source, columns, [], target, rows, paths, partial(score_baselines, rules), made.T)
+    )
     totals["baselines"] = np.sum([each["baselines"] for each, _ in slabs], axis=0)
     own["baselines"] = np.concatenate([each["baselines"] for _, each in slabs], axis=-1)
     return (totals, own), chosen

@@ -25,6 +25,7 @@ from ...storage.urls import redact
 from ..config.file import Config
 from ..config.warnings import silenced
 from ..config.words import label
+from ..execution.spill import spilling
 from ..methods.common.registry import specs
 from ..methods.common.sequential import Sequential
 from ..methods.common.spec import Form
@@ -66,6 +67,7 @@ def backtest_stage(writer: Writer, config: Config, only: str | None, keywords: M
     return _update(writer, config, "backtest", wanted)
 
 
+@spilling()
 def _update(writer: Writer, config: Config, stage: str, wanted: Mapping[str, dict[str, Any]]) -> Summary:
     """One commit for the results that are out of date."""
     before, records, due, transaction = writer.head, {}, [], None
@@ -88,6 +90,7 @@ def _update(writer: Writer, config: Config, stage: str, wanted: Mapping[str, dic
             transaction = transaction or Transaction(writer)
             write_dataset(transaction, f"{stage}s/{name}", result.assign_attrs(as_attrs(records[name])))
             due.append(name)
+            del result  # before the next is made
     if transaction:
         content = fingerprint([records[name]["fingerprint"] for name in due])
         parameters, inputs = {name: wanted[name] for name in due}, [f"models/{name}" for name in due]

@@ -18,6 +18,7 @@ from ...storage.urls import redact
 from ..config.file import Config
 from ..config.models import Model
 from ..config.warnings import silenced
+from ..execution.spill import spilling
 from ..panel.cache import Selection
 from ..panel.operators import AUTOCOVARIANCE_DIMS, GRAM_DIMS
 from ..panel.reductions import AUTOCOVARIANCE, GRAM
@@ -42,6 +43,7 @@ def _inputs(before: Snapshot, config: Config, model: Model) -> tuple[list[str], 
     return groups, model_fingerprint(curves, model, covariates)
 
 
+@spilling()
 def fit_stage(writer: Writer, config: Config) -> dict[str, Any]:
     before, models = writer.head, config.models
     if not read_record(field_view(before), "curves"):

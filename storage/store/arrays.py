@@ -17,6 +17,7 @@ from .schema import VARIABLES, split_group
 from .writer import Transaction
 
 CHUNK_BYTES = 4 * 2**20
+SLAB_BYTES = 8 * CHUNK_BYTES
 
 
 def _codecs(decimals: bool = False) -> list[Any]:
@@ -106,7 +107,7 @@ def _counted(dates: xr.Variable) -> xr.Variable:
 
 
 def write_dataset(transaction: Transaction, group: str, dataset: xr.Dataset, *, replace: bool = True) -> None:
-    """Write a dataset held in memory. Without `replace`, the group's other variables stay."""
+    """Without `replace`, the group's other variables stay. A Dask array is read in slabs of series."""
     root = transaction.root
     for path in [group] if replace else [f"{group}/{name}" for name in dataset.variables]:
         if path in root:
@@ -118,12 +119,28 @@ def write_dataset(transaction: Transaction, group: str, dataset: xr.Dataset, *, 
     for name, variable in plain.variables.items():
         encoding[name] = {"compressors": _codecs()}
         if variable.ndim:
-            encoding[name]["chunks"] = row_chunks(variable.shape, variable.dtype.itemsize)
+            slab = variable.isel(series=slice(_slab_width(variable))) if variable.chunks else variable
+            encoding[name]["chunks"] = row_chunks(slab.shape, variable.dtype.itemsize)
     # xarray checks the shapes in a group that it appends to, so new variables go through its backend.
     target = ZarrStore.open_group(
-        transaction.session.store, mode="a", group=group, consolidated=False, zarr_format=3
+        transaction.session.store, mode="a", group=group, consolidated=False, zarr_format=3, safe_chunks=False
     )
-    plain.assign_attrs(attrs).dump_to_store(target, encoding=encoding)
+    plain.assign_attrs(attrs).dump_to_store(target, encoding=encoding)  # it leaves Dask's arrays empty
+    for name, variable in plain.variables.items():
+        if variable.chunks:
+            _write_slabs(zarr.open_array(root.store, path=f"{group}/{name}", mode="r+"), variable)
+
+
+def _slab_width(variable: xr.Variable) -> int:
+    return max(1, SLAB_BYTES * variable.sizes["series"] // max(1, variable.nbytes))
+
+
+def _write_slabs(stored: zarr.Array, variable: xr.Variable) -> None:
+    axis = variable.dims.index("series")
+    width = max(1, _slab_width(variable) // stored.chunks[axis]) * stored.chunks[axis]
+    for start in range(0, variable.shape[axis], width):
+        place = (*[slice(None)] * axis, slice(start, start + width))
+        stored[place] = variable.data[place].compute(scheduler="synchronous")
 
 
 def read_dataset(snapshot: Snapshot, group: str) -> xr.Dataset:

@@ -21,16 +21,18 @@ from ....ops.stats.diagnostics import Verdict
 from ....ops.types import Array
 from ...config.warnings import warn
 from ...config.words import counted, some_names
+from ...execution.spill import spilled
 from ...panel.slabs import Moments, Slab, joined
 from ...panel.source import Curves
 from ...panel.usable import Panel, as_panel
 
 Kernel = Callable[..., Mapping[str, Array]]
 Dims = Mapping[str, tuple[str, ...]]
-Piece = tuple[str, Array, int, Array]  # a variable, some series, their first period, and their values
+Piece = tuple[Array, int, Array]  # some series, their first period, and their values of one variable
 OK, SHORT, SPARSE = "ok", "too short", "mostly missing"
 BATCH_BYTES = 2**23  # of curves given to a kernel at once
 SLAB_BYTES = 2**26
+RULE_BYTES = 2**25  # of a model that is forecast from at once
 
 
 class _Job(NamedTuple):
@@ -102,8 +104,13 @@ def fit_each(
     engine, timed = panel.source.engine, tuple(each[rows] for each in timed)
     slabs = panel.series_slabs(min(SLAB_BYTES, engine.task_bytes // 8))
     job = _Job(kernel, dims, timed, least, fill, centre)
-    tasks = [partial(_fit_slab, slab, cut.start, job) for slab, cut in slabs]
-    statuses, moments, pieces = zip(*engine.map("fitting each series", tasks), strict=True)
+    tasks = [partial(_fit_slab, slab, job) for slab, _ in slabs]
+    statuses, moments, blocks = [], [], {name: [] for name in dims}
+    for status, own, found in engine.stream("fitting each series", tasks):
+        statuses.append(status)
+        moments.append(own)
+        for name, block in found.items():
+            blocks[name].append(spilled(block, len(block) / panel.shape[1]) if block.ndim > 2 else block)
     panel = replace(panel, own_moments=joined(moments))
     first, stop = spans(panel.present)
     arrays = {"status": np.concatenate(statuses), "periods": stop - first}
@@ -117,10 +124,7 @@ def fit_each(
         raise InputError(
             f"No series can be fitted: {'; '.join(refused)}. Each needs {least} curves or more, that vary."
         )
-    by_name = {name: [piece for slab in pieces for piece in slab if piece[0] == name] for name in dims}
-    del pieces
-    for name in dims:
-        arrays[name] = _gather(by_name[name], dims[name][:1] == ("time",), panel)
+    arrays.update({name: _joined(blocks.pop(name)) for name in dims})
     fits.notes.extend([f"No fit for {each}." for each in refused] + list(_treatment(fits, fill)))
     warn([" ".join(fits.notes)])
     return fits
@@ -182,23 +186,27 @@ def each_rule(
 
     A series that has curves enough and nothing to follow stays at its mean.
     """
-    status, arrays = model["status"].values, [model[name].transpose("series", ...).values for name in names]
+    status, held = model["status"].values, model[list(names)]
     moves = np.zeros((horizon, len(status), model.sizes["basis"]))
     moves[:, unfitted := np.isin(status, (SHORT, SPARSE))] = np.nan
-    for series in np.flatnonzero(~unfitted):
-        if (found := rule(*(each[series] for each in arrays))) is not None:
-            moves[:, series] = found
+    width = max(1, RULE_BYTES * len(status) // held.nbytes)
+    for start in range(0, len(status), width):  # a stored model is read a part at a time
+        part = held.isel(series=slice(start, start + width))
+        arrays = [part[name].transpose("series", ...).values for name in names]
+        for series in np.flatnonzero(~unfitted[start : start + width]):
+            if (found := rule(*(each[series] for each in arrays))) is not None:
+                moves[:, start + series] = found
     return moves
 
 
-def _fit_slab(slab: Slab, offset: int, job: _Job) -> tuple[Array, Moments, list[Piece]]:
+def _fit_slab(slab: Slab, job: _Job) -> tuple[Array, Moments, dict[str, Array]]:
     kernel, dims, timed, least, fill, centre = job
     block, moments = replace(slab, fill="mean").centred()
     count, status = slab.present.sum(axis=0), span_status(slab.present, least)
     rounding = 1e-29 * count * np.vecdot(moments.reference, moments.reference)
     status[(status == OK) & (np.einsum("tjb,tjb->j", block, block) <= rounding)] = "constant"
     moments.offset[count == 0] = np.nan
-    pieces = []
+    pieces: dict[str, list[Piece]] = {name: [] for name in dims}
     most = BATCH_BYTES // block[0, 0].nbytes
     for members, rows in batches(slab.present, status == OK, most, fill == "skip"):
         batch, start, end = block[rows, members[:, None]], int(rows[0]), int(rows[-1]) + 1
@@ -219,20 +227,43 @@ def _fit_slab(slab: Slab, offset: int, job: _Job) -> tuple[Array, Moments, list[
                 if dims[name][:1] == ("time",) and len(rows) < end - start:
                     part = np.full((len(part), end - start, *part.shape[2:]), np.nan)
                     part[:, rows - start] = found[name][kept]
-                pieces.append((name, offset + members[kept], start, part))
-    return status, moments, pieces
+                pieces[name].append((members[kept], start, part))
+    return (
+        status,
+        moments,
+        {name: _gather(pieces.pop(name), dims[name], *slab.present.shape) for name in dims},
+    )
 
 
-def _gather(pieces: list[Piece], timed: bool, panel: Panel) -> Array:
-    """One variable of all series. The list gives its pieces up as they go, so that none is held twice."""
-    shape = [max(sizes) for sizes in zip(*(piece[-1].shape[1:] for piece in pieces), strict=True)]
-    whole = np.empty((panel.shape[1], *([panel.shape[0], *shape[1:]] if timed else shape)))
-    absent = np.ones(len(whole), bool)
-    while pieces:
-        _, members, start, part = pieces.pop()
-        corner = [start if timed else 0] + [0] * len(shape)
-        place = (slice(at, at + size) for at, size in zip(corner, part.shape[1:], strict=False))
-        whole[members], absent[members] = np.nan, False
-        whole[members, *place] = part
-    whole[absent] = np.nan
+def _gather(pieces: list[Piece], dims: tuple[str, ...], periods: int, series: int) -> Array:
+    """One variable of a slab's series."""
+    shape = np.max([[0] * len(dims), *(part.shape[1:] for *_, part in pieces)], axis=0).astype(int)
+    whole = np.full(
+        (series, *(periods if dim == "time" else size for dim, size in zip(dims, shape, strict=True))), np.nan
+    )
+    for members, start, part in pieces:
+        corner = (start if dim == "time" else 0 for dim in dims)
+        whole[members, *(slice(at, at + size) for at, size in zip(corner, part.shape[1:], strict=True))] = (
+            part
+        )
+    return whole
+
+
+def _joined(blocks: list[Array]) -> Array:
+    """One variable of all series. Blocks in memory are given up as they go, so that none is held twice."""
+    shape = np.max([block.shape[1:] for block in blocks], axis=0).astype(int).tolist()
+
+    def padded(block: Array) -> Array:
+        if not block.size:
+            return np.broadcast_to(np.nan, (len(block), *shape))
+        ends = [(0, size - own) for size, own in zip((len(block), *shape), block.shape, strict=True)]
+        return np.pad(block, ends, constant_values=np.nan)
+
+    if not all(isinstance(block, np.ndarray) for block in blocks):
+        return np.concatenate(list(map(padded, blocks)))
+    stop = sum(map(len, blocks))
+    whole = np.empty((stop, *shape))
+    while blocks:
+        start = stop - len(blocks[-1])
+        whole[start:stop], stop = padded(blocks.pop()), start
     return whole
