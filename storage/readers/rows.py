@@ -53,15 +53,22 @@ class Tally:
             self.notes.append(sentence)
 
 
+def distinct(hashes: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Each row's number among the distinct ones, in the order in which they appear; and a row for each."""
+    codes, found = pd.factorize(hashes, size_hint=2**12)
+    examples = np.empty(len(found), int)
+    examples[codes] = np.arange(len(codes))
+    return codes, examples
+
+
 def index_names(column: pl.Series) -> tuple[list[str], NDArray[Any]]:
     """The distinct names in a column of text, trimmed and sorted, and each row's among them. A null is ""."""
     column = column.fill_null("")
-    if len(column) > 1000 and len(column[:1000].rle()) < 100 and 4 * len(runs := column.rle()) < len(column):
-        names, places = index_names(runs.struct["value"])  # a series' rows usually lie together
-        return names, np.repeat(places, runs.struct["len"].to_numpy())
-    codes, distinct = pd.factorize(column.hash().to_numpy())
-    examples = np.empty(len(distinct), int)
-    examples[codes] = np.arange(len(codes))
-    trimmed = column.gather(examples).str.strip_chars().str.normalize("NFC").to_list()
-    names, places = np.unique(np.array(trimmed, object), return_inverse=True)
-    return names.tolist(), places[codes]
+    if len(column) > 1000:  # a series' rows usually lie together
+        starts = column.ne_missing(column.shift()).arg_true()
+        if 4 * len(starts) < len(column):
+            names, places = index_names(column.gather(starts))
+            return names, np.repeat(places, np.diff(starts.to_numpy(), append=len(column)))
+    codes, examples = distinct(column.hash().to_numpy())
+    trimmed = column.gather(examples).str.strip_chars().str.normalize("NFC")
+    return trimmed.unique().sort().to_list(), (trimmed.rank("dense").to_numpy().astype(int) - 1)[codes]

@@ -1,6 +1,7 @@
 """Text in any encoding, as chunks of whole lines in UTF-8."""
 
 import codecs
+import io
 import re
 from collections.abc import Iterator
 from functools import partial
@@ -79,8 +80,7 @@ class Text:
             return
         with self.member.open() as raw:
             stream = self._normal(raw)
-            while data := stream.read(size):
-                data += self._rest_of_line(stream)
+            while data := self._lines(stream, size):
                 if b'"' in data and data.count(b'"') % 2:  # a quoted cell goes on below
                     for _ in range(QUOTED_LINES):
                         data += (line := self._rest_of_line(stream))
@@ -88,6 +88,16 @@ class Text:
                             break
                 # Files that were joined end to end leave a mark at each seam.
                 yield data if data.isascii() else self._utf8(data).replace(codecs.BOM_UTF8, b"")
+
+    def _lines(self, stream: IO[bytes], size: int) -> bytes:
+        """`size` bytes and the rest of their last line. In a local file, looking ahead spares a copy."""
+        if size < 2**20 or not isinstance(getattr(stream, "raw", None), io.FileIO):
+            return stream.read(size) + self._rest_of_line(stream)
+        start = stream.tell()
+        stream.seek(start + size)
+        size += len(self._rest_of_line(stream))
+        stream.seek(start)
+        return stream.read(size)
 
     def _rest_of_line(self, stream: IO[bytes]) -> bytes:
         line = stream.readline(LONGEST_LINE) if hasattr(stream, "peek") else stream.readline()

@@ -15,10 +15,13 @@ from .forms import (
     read_clock,
 )
 from .lookup import plain_name
+from .rows import distinct
 from .stamps import DATE, NAT, Ints, Stamps, added, ints, split_numbers
 from .table import as_text, by_value
 from .time_parts import HEADERS, Parts
 from .zones import abbreviations, by_passes, to_utc
+
+SAMPLE = 2000
 
 
 def _shaped(values: Any, part: int) -> Any:
@@ -27,6 +30,13 @@ def _shaped(values: Any, part: int) -> Any:
 
 def _dates(time: Ints) -> Ints:
     return np.where(time == NAT, NAT, time // DAY * DAY)
+
+
+def _repeats(stamps: pl.DataFrame) -> bool:
+    """Whether they are text, of which a sample shows that it is worth finding the distinct rows."""
+    if len(stamps) < 10 * SAMPLE or pl.String not in stamps.dtypes:
+        return False
+    return len(np.unique(stamps[np.arange(SAMPLE) * (len(stamps) // SAMPLE)].hash_rows())) < 0.95 * SAMPLE
 
 
 class Times(Parts):
@@ -111,7 +121,18 @@ class Times(Parts):
         return Stamps(np.where(universal, time, moved[:, None]), universal | marked[:, None])
 
     def read(self, frame: pl.DataFrame, zone: str) -> tuple[Ints, Any, bool]:
-        """The times, where among them a clock change skipped one, and whether they are dates alone."""
+        """The times, where among them a clock change skipped one, and whether they are dates alone.
+
+        Bars of many series repeat a few stamps, and then each is converted once.
+        """
+        own = frame.select(map(str, {at for at in (*self.parts, self.zones) if at is not None and at >= 0}))
+        if self.roles.shifts or self.source.ties == "file-order" or not _repeats(own):
+            return self._read(frame, zone)
+        codes, examples = distinct(own.hash_rows().to_numpy())
+        time, skipped, dated = self._read(own[examples], zone)
+        return time.take(codes, axis=0), skipped.take(codes, axis=0) if np.ndim(skipped) else skipped, dated
+
+    def _read(self, frame: pl.DataFrame, zone: str) -> tuple[Ints, Any, bool]:
         if self._zoned_dates and all_midnights(column := self._column(self.parts[0], frame)):
             dates = self._whole(as_text(column).str.replace(MIDNIGHT.pattern, ""), "text").time
             return _shaped(dates, self.parts[0]), False, True
