@@ -14,6 +14,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from .. import InputError
+
 HOST = "127.0.0.1"
 USUAL_PORT = 4200
 START_SECONDS = 300
@@ -35,7 +37,13 @@ def local_server(*, lasting: bool) -> Iterator[tuple[str, Callable[[], None]]]:
 
         def check() -> None:
             if child.poll() is not None:
-                last = Path(folder, "log").read_text(errors="replace").strip().splitlines()[-3:]
+                said = Path(folder, "log").read_text(errors="replace")
+                if "Can't locate revision" in said:
+                    raise InputError(
+                        "The records in Prefect's home folder were made by a newer Prefect. "
+                        "Upgrade prefect, or set PREFECT_HOME to another folder."
+                    )
+                last = said.strip().splitlines()[-3:]
                 raise OSError(" ".join([f"The Prefect server ended with status {child.returncode}.", *last]))
 
         try:

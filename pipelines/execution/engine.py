@@ -6,7 +6,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cache, partial, reduce
@@ -124,6 +124,10 @@ def _in_threads(lanes: int, leaves: list[Any], outputs: list[Any], tick: Callabl
         pool.shutdown(wait, cancel_futures=True)
         if time.monotonic() - started > 0.5:  # brief steps used little, and would pay for it
             release_memory()
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    return _blas().limit(limits=1, user_api="blas")
 
 
 @cache

@@ -85,7 +85,7 @@ def updated(rule: Rule, period: Period, mean: Array, seen: Array) -> tuple[Array
 
 
 class Learner:
-    """Call `forecast` and `learn` in turn. `rule` is the one that the last forecast came from."""
+    """Call `forecast`, then `learn` and `learn_updates`, in turn. The last forecast came from `rule`."""
 
     def __init__(self, points: int, series: int, flags: int, cycle: int, drivers: int, horizon: int) -> None:
         size, count = averages.INPUTS + 4 + drivers, len(CANDIDATES)
@@ -128,8 +128,13 @@ class Learner:
         known = (np.arange(len(CANDIDATES)) < self.tried) & (least > 0)
         return np.where(known, np.sqrt(pooling.ratio(np.diagonal(self.errors), least)), np.nan)
 
-    def learn(self, values: Array) -> Array:
-        """Take in the first period that was forecast. Returns each point's forecast from all before it."""
+    def learn_updates(self, values: Array) -> Array:
+        """Returns each point's forecast from all before it. It may run while `learn` does."""
+        mean = self.step.mean
+        return mean + self.updates.learn(values - mean, self.rule.variance, self.period.firsts)
+
+    def learn(self, values: Array) -> None:
+        """Take in the first period that was forecast."""
         (mean, candidates, inputs, effect), variance = self.step, self.rule.variance
         whole, weights = values - mean, pooling.precision(variance)
         errors = pooling.tamed(whole, np.where(self.spread.periods < spread.FEWEST, np.nan, variance))
@@ -141,8 +146,9 @@ class Learner:
         wild = np.abs(errors) < np.abs(whole)
         values, self.wild = np.where(wild, mean + errors, values), self.wild + wild.sum(axis=0)
         robust, known = pooling.robust(errors, weights), ~np.isnan(errors)
-        missed = np.where(known[:, None], values[:, None] - candidates, 0)
-        self.errors = BLEND_KEPT * self.errors + np.sum(missed * robust[:, None] @ missed.mT, axis=0)
+        missed = values[:, None] - candidates
+        missed.mT[~known] = 0
+        self.errors = BLEND_KEPT * self.errors + pooling.products(missed, missed[:, :0], robust).sum(axis=0)
         surprise = missed[:, CANDIDATES.index("two-averages")]
         left = known * (surprise - effect)
         self.sums = pooling.KEPT * self.sums + pooling.products(inputs, left[:, None], robust)
@@ -156,4 +162,3 @@ class Learner:
         self.factors.learn(
             before.last - before.mean, self.past.last - before.mean, weights * known.any(axis=0)
         )
-        return mean + self.updates.learn(whole, variance, self.period.firsts)

@@ -4,6 +4,7 @@ It holds a slab of periods and what is remembered of each series, however long t
 """
 
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
@@ -18,6 +19,7 @@ from ....ops.forecast.auto.learner import Learner, Period, Rule, path, step, upd
 from ....ops.forecast.auto.schedule import Schedule
 from ....ops.types import Array
 from ...calendar.future import future_of
+from ...execution.engine import one_blas_thread
 from ...panel.observed import Observed, as_observed, firsts_of
 from ...panel.source import Source
 from ...panel.windows import usable_rows
@@ -29,6 +31,7 @@ FURTHEST = 14  # periods ahead that the regressions on lagged curves reach
 MOST_KNOWN = 366  # periods ahead whose covariates are looked for
 # Those regressions are for each series alone, and are fitted while the panel is no larger than this.
 MOST_POINTS, MOST_SERIES, MOST_VALUES = 400, 64, 2000
+SHARED_VALUES = 50_000  # in a period, from which a second thread pays
 
 
 class Walk:
@@ -77,14 +80,27 @@ class Walk:
         schedule, usual = Schedule(self.points, len(columns)), np.zeros(0)
         undo = TRANSFORMS[self.source.target.transform].undo
         for index, periods in zip(range(count + 1), coming, strict=False):
-            means = self.learner.forecast(periods[: self.horizon], self._lagged_at(index - 1))
+            regressed = self._lagged_at(index - 1)
+            with one_blas_thread():
+                means = self.learner.forecast(periods[: self.horizon], regressed)
             yield self.learner.rule._replace(usual=usual), periods, means, next_point
             if index < count:
                 seen = np.ascontiguousarray(next(values).T)
-                next_point = self.learner.learn(seen)
+                next_point = self._learn(seen)
                 usual = schedule.learn(undo(seen)) if undo and self.source.kind == "volume" else usual
             if progress:
                 progress("learning", index, count)
+
+    def _learn(self, seen: Array) -> Array:
+        """The products are too small for BLAS to share out, so a second core learns the updates."""
+        with one_blas_thread():
+            if seen.size < SHARED_VALUES:
+                self.learner.learn(seen)
+                return self.learner.learn_updates(seen)
+            with ThreadPoolExecutor(1, "curvepanel-updates") as pool:
+                next_point = pool.submit(self.learner.learn_updates, seen)
+                self.learner.learn(seen)
+                return next_point.result()
 
     def _periods(self) -> Iterator[Period]:
         drivers = Drivers(len(self.source.covariates), self.points, len(self.source.series))

@@ -132,3 +132,18 @@ def test_an_id_and_a_total_may_stand_beside_the_hours(tmp_path):
 def test_a_merged_cell_heads_the_columns_to_its_right(tmp_path):
     text = ",A,,,B,\ntime,Open,Close,,Open,Close\n2024-03-15 10:00,1,2,,3,4"
     assert read(tmp_path / "a.csv", text).rows == [("A", "2024-03-15 10:00", 2), ("B", "2024-03-15 10:00", 4)]
+
+
+def test_stamps_that_many_series_repeat_are_each_rows_own(tmp_path):
+    """A batch of over 20,000 rows converts each stamp once, and one of over a megabyte is read ahead."""
+    wall = pd.date_range("2024-03-30", periods=300, freq="15min")
+    rows = pd.DataFrame(
+        {"symbol": f"S{at}", "date": each.date(), "time": each.time(), "close": at + step / 1000}
+        for at in range(250)
+        for step, each in enumerate(wall)
+    ).sample(frac=1, random_state=0)
+    found = read(tmp_path / "a.csv", rows.to_csv(index=False), timezone="Europe/Madrid")
+    times = pd.DatetimeIndex(wall[(rows.close % 1 * 1000).round().astype(int)])
+    rows["time"] = times.tz_localize("Europe/Madrid", nonexistent="NaT").tz_convert("UTC").strftime("%F %R")
+    assert rows.time.isna().sum() == 4 * 250
+    assert found.rows == list(rows.dropna()[["symbol", "time", "close"]].itertuples(index=False, name=None))

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import curvepanel as cp
+from curvepanel.pipelines.methods.auto import walk
 
 pytestmark = pytest.mark.filterwarnings("ignore::curvepanel.ModelWarning")
 
@@ -52,6 +53,11 @@ def test_a_backtest_is_the_live_forecast_whatever_follows(volume, model, tried):
         np.testing.assert_allclose(found.weight, model.weight, atol=1e-9)
         for name in ("mean", "lower", "upper", "share"):
             np.testing.assert_allclose(found[name], live[name], rtol=1e-8)
+
+
+def test_a_second_thread_changes_nothing(volume, tried, monkeypatch):
+    monkeypatch.setattr(walk, "SHARED_VALUES", 0)
+    xr.testing.assert_equal(trial(volume), tried)
 
 
 def test_a_points_update_is_the_live_one_whatever_follows(volume, model, tried):
