@@ -27,7 +27,9 @@ class Row(NamedTuple):
 
     def __str__(self) -> str:
         met = self.figure <= self.target if self.bound == "at most" else self.figure >= self.target
-        figure = f"{self.figure:,.{2 if self.figure < 10 else 0}f}{self.unit}" + ", **missed**" * (not met)
+        figure = f"{self.figure:,.{2 if self.figure < 10 else 0}f}{self.unit}" + (
+            "" if met else ", **missed**"
+        )
         target = f"{self.bound} {self.target:,g}{self.unit}"
         return f"| {self.work} | {self.against} | {target} | {figure} | {self.detail} |"
 

@@ -29,7 +29,7 @@ def local_server(*, lasting: bool) -> Iterator[tuple[str, Callable[[], None]]]:
     Only a `lasting` server has a scheduler and a web interface.
     """
     with tempfile.TemporaryDirectory(prefix="curvepanel-") as folder, Path(folder, "log").open("wb") as log:
-        command = [sys.executable, "-P", "-m", __name__, *[folder] * lasting]
+        command = [sys.executable, "-P", "-m", __name__, *([folder] if lasting else [])]
         pipe = subprocess.PIPE
         # In a session of its own it outlives a Ctrl-C, and can still record the stopped run.
         child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log, start_new_session=True)

@@ -79,6 +79,23 @@ def lone_values(lines: Array) -> tuple[Array, Array]:
     return places[at[lone]], 10 ** np.round(off[lone])
 
 
+def mirrored(lines: Array) -> Array:
+    """The mask of the negative (line, time) values in lines of calm prices whose sign is only a mark.
+
+    Real values change sign near zero, or by leaps. These do so at their usual size, and keep that size.
+    """
+    found = np.zeros(lines.shape, bool)
+    rows = np.flatnonzero((np.fmin.reduce(lines, axis=1) < 0) & (np.fmax.reduce(lines, axis=1) > 0))
+    for row in rows[~_restless(np.abs(lines[rows]))]:
+        values = lines[row, np.abs(lines[row]) > 0]
+        sizes, flips = np.abs(values), np.flatnonzero(np.diff(values < 0))[:SAMPLE]
+        level = _level(sizes, np.zeros(len(sizes)), flips + 1, np.zeros(len(flips)), skip=False)
+        kept = (np.abs(sizes[flips + 1] / sizes[flips] - 1) < CALM) & (level > np.median(sizes) / 4)
+        if kept.mean() >= 0.7 and len(np.unique(sizes)) > 10:
+            found[row] = lines[row] < 0
+    return found
+
+
 def far_apart(rivals: Array) -> Array:
     """Which (conflict, 2) pairs end far from where their run began. Rows of one stamp make a rising run."""
     begins = np.append(True, rivals[1:, 0] != rivals[:-1, 1])

@@ -55,6 +55,7 @@ def audit(
         changes
         + _orders(clues, grid)
         + _placeholders(odd, axes)
+        + _signed(odd, axes)
         + _lone(odd, axes)
         + _twins(clues, axes, new)
     )
@@ -110,8 +111,19 @@ def _placeholders(odd: list[Odd], axes: Axes) -> list[str]:
     ]
 
 
+def _signed(odd: list[Odd], axes: Axes) -> list[str]:
+    if not (found := [each for each in odd if each.times < 0]):
+        return []
+    count = ("Over " if len(found) >= MOST_ODD else "") + counted(len(found), "negative value")
+    return [
+        f"{count} of just the size of the prices round them, in {some_names({e.series for e in found})}; the "
+        f"first is {_place(found[0], axes)}. The sign may mark a quote on a day with no trade. Write them "
+        'without it, or leave them out with drop = { COLUMN = "<0" } under [source].'
+    ]
+
+
 def _lone(odd: list[Odd], axes: Axes) -> list[str]:
-    if not (found := [each for each in odd if each.times]):
+    if not (found := [each for each in odd if each.times > 0]):
         return []
     factors = " or ".join(f"{each:,}" for each in sorted({round(max(e.times, 1 / e.times)) for e in found}))
     shown = listed([f"{_place(each, axes)} ({each.value:g})" for each in found])
@@ -127,11 +139,11 @@ def _twins(clues: Clues, axes: Axes, new: set[int]) -> list[str]:
     for name in axes.series:
         spellings[name.casefold()].append(name)
     shown = []
-    for names in (sorted(each) for each in spellings.values() if len(each) > 1):
-        spans = {name: [tile.spans[name] for tile in clues.coverage if name in tile.spans] for name in names}
-        if not any(each and min(each)[0] in new for each in spans.values()):
+    for names in (sorted(each) for each in spellings.values() if len(each) > 1 and clues.coverage):
+        spans = [np.vstack([tile.spans[tile.series == name] for tile in clues.coverage]) for name in names]
+        if not any(len(each) and each[:, 0].min() in new for each in spans):
             continue
-        firsts, lasts, curves = np.array([span for each in spans.values() for span in each]).T
+        firsts, lasts, curves = np.vstack(spans).T
         periods = np.ptp(np.searchsorted(axes.periods, [firsts.min(), lasts.max()])) + 1
         if curves.sum() <= 1.4 * periods:
             shown.append("/".join(names))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...ops.curves.suspects import far_apart, is_running_total, lone_values, placeholders
+from ...ops.curves.suspects import far_apart, is_running_total, lone_values, mirrored, placeholders
 from ...ops.types import Array
 from ..config.grid import DAY
 from .axes import Axes
@@ -21,7 +21,7 @@ class Odd(NamedTuple):
     series: str
     point: int
     value: float
-    times: float  # how many times its neighbours it is; 0 for a placeholder
+    times: float  # how many times its neighbours it is; 0 for a placeholder, and -1 where its sign is a mark
 
 
 class Coverage(NamedTuple):
@@ -31,7 +31,8 @@ class Coverage(NamedTuple):
     points: Array  # for each of them, the points that some series fills
     filled: Array  # for each point, the curves that have it
     room: Array  # and those that could
-    spans: dict[str, tuple[int, int, int]]  # each series' first and last period, and its number of curves
+    series: Array  # those that have any
+    spans: Array  # (series, 3): its first and last period, and its number of curves
 
 
 @dataclass
@@ -102,13 +103,13 @@ def _coverage(values: Array, axes: Axes) -> Coverage:
     ending = np.bincount(axes.lengths, curves.sum(axis=1), values.shape[2] + 1)
     used, counts = curves.any(axis=1), curves.sum(axis=0)
     first, last = axes.periods[curves.argmax(axis=0)], axes.periods[::-1][curves[::-1].argmax(axis=0)]
-    spans = zip(first.tolist(), last.tolist(), counts.tolist(), strict=True)
     return Coverage(
         axes.periods[used],
         np.count_nonzero(by_point[used], axis=1),
         by_point.sum(axis=0),
         np.cumsum(ending[::-1])[::-1][1:],
-        {name: span for name, span in zip(axes.series, spans, strict=True) if span[2]},
+        axes.series[counts > 0],
+        np.column_stack([first, last, counts])[counts > 0],
     )
 
 
@@ -118,8 +119,9 @@ def _odd_values(values: Array, axes: Axes, columns: Array) -> list[Odd]:
     turned = np.ascontiguousarray(values.transpose(order))
     lines = turned.reshape(-1, len(values)) if axes.positions else turned.reshape(len(columns), -1)
     with np.errstate(all="ignore"):
-        empty, (lone, times) = np.flatnonzero(placeholders(lines)), lone_values(lines)
-    at, times = np.append(empty, lone), np.append(np.zeros(len(empty)), times)
+        empty, signed = np.flatnonzero(placeholders(lines)), np.flatnonzero(mirrored(lines))
+        lone, times = lone_values(lines)
+    at, times = np.r_[empty, signed, lone], np.r_[np.zeros(len(empty)), -np.ones(len(signed)), times]
     row, column, point = np.array(np.unravel_index(at, turned.shape))[np.argsort(order)]
     latest = np.argsort(row, kind="stable")[-MOST_ODD:]
     fields = axes.periods[row], axes.series[columns[column]], point, lines.ravel()[at], times

@@ -17,7 +17,7 @@ from ...storage.readers.buffers import Small, read_part, read_together, small_te
 from ...storage.readers.read import Wanted, read_fields
 from ...storage.readers.rows import Rows, Tally
 from ...storage.store.blobs import delete_blob
-from ...storage.store.pieces import write_pieces
+from ...storage.store.pieces import one_index, write_pieces
 from ...storage.store.writer import redeem
 from ..calendar.periods import Located
 from ..config.grid import DAY, Grid
@@ -85,6 +85,8 @@ def read_files(
             task.read_group(waiting.pop(max(sizes, key=sizes.__getitem__)))
     for group in waiting.values():
         task.read_group(group)
+    for harvest in task.harvests:
+        harvest.pieces = [one_index(harvest.pieces)]
     return task.session, task.harvests
 
 

@@ -15,7 +15,7 @@ from ...storage.readers.buffers import can_be_parted
 from ...storage.readers.rows import EXAMPLES
 from ...storage.store.blobs import create_blobs, delete_blob
 from ...storage.store.ledger import FILES, read_index, write_index, write_tables
-from ...storage.store.pieces import PIECES
+from ...storage.store.pieces import one_index
 from ...storage.store.writer import Transaction
 from ..config.words import listed
 from ..execution.engine import current_engine
@@ -137,7 +137,7 @@ def _enter(
     files = pl.concat(
         [old.filter(~moved, pl.col("content") != "").join(new, on="name", how="anti"), new]
     ).sort("name")
-    came = pl.concat([PIECES.to_frame(), *(each for one in harvests for each in one.pieces)], rechunk=True)
+    came = one_index([each for one in harvests for each in one.pieces])
     lost = set(old["slot"]) - set(files["slot"])
     gone = read_index(holding.view, slots=lost) if lost else came.clear()
     for key in gone.join(files, on="blob", how="anti")["blob", "batch"].unique().iter_rows():

@@ -13,11 +13,13 @@ from ...ops.types import Array
 from ...storage.readers.adjustments import read_adjustments, read_symbols
 from ...storage.readers.stamps import localize
 from ...storage.store.ledger import FACTORS, read_table
-from ...storage.store.pieces import FIRST, LAST, NAMES, Placed, read_pieces, used_labels
+from ...storage.store.pieces import FIRST, LAST, NAMES, Placed, read_pieces, shared_text, used_labels
 from ...storage.store.repository import Snapshot
 from ..calendar.periods import locate
 from ..config.fields import Measure
 from ..config.grid import DAY, Grid
+
+PIECES_AT_ONCE = 1000  # whose names are looked up
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,11 @@ def with_series(pieces: pl.DataFrame, view: Snapshot, rules: Rules) -> pl.DataFr
     """An index with `series`, a JSON list like `names`. A piece is read if a symbol changes within it."""
     if not rules.ranges or pieces.is_empty():
         return pieces.with_columns(series="names")
+    parts = [_series_lists(part, view, rules) for part in pieces.iter_slices(PIECES_AT_ONCE)]
+    return pieces.with_columns(series=shared_text(pl.concat(parts)))
+
+
+def _series_lists(pieces: pl.DataFrame, view: Snapshot, rules: Rules) -> pl.Series:
     found = (
         pieces.select(name=NAMES, low=FIRST, high=LAST)
         .with_row_index("piece")
@@ -112,7 +119,7 @@ def with_series(pieces: pl.DataFrame, view: Snapshot, rules: Rules) -> pl.DataFr
     )
     for at, piece in zip(unsure, read_pieces(view, pieces[unsure]), strict=True):
         lists[at] = rules.renamed(piece).names.tolist()
-    return pieces.with_columns(series=pl.Series([json.dumps(each) for each in lists]))
+    return shared_text(pl.Series([json.dumps(each) for each in lists]))
 
 
 class Factors:

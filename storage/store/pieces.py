@@ -89,6 +89,18 @@ def write_pieces(
     )
 
 
+def shared_text(column: pl.Series) -> pl.Series:
+    """With each distinct text held once. The lists of names that daily files repeat are most of an index."""
+    distinct = column.unique()
+    places = column.replace_strict(distinct, pl.int_range(len(distinct), eager=True)).cast(pl.Int64)
+    return pl.Series(column.name, distinct.to_list(), pl.String).gather(places)
+
+
+def one_index(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    index = pl.concat([PIECES.to_frame(), *parts], rechunk=True)
+    return index.with_columns(shared_text(index["names"]))
+
+
 def _lists(arrays: Sequence[NDArray[Any]]) -> pl.Series:
     """Arrays that are all empty or none, as a column. Polars would convert them one by one, which is slow."""
     if not len(arrays[0]):

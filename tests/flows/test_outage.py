@@ -8,7 +8,7 @@ import socketserver
 import subprocess
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import httpx
 import pytest
@@ -16,7 +16,6 @@ from desk import Desk
 from support import COMMAND, spawn, until
 
 from curvepanel.flows.server import local_server
-from curvepanel.storage.store.home import holding
 
 LOGIN = "desk:secret"
 
@@ -42,6 +41,23 @@ class Relay(socketserver.ThreadingTCPServer):
                 target.sendall(data)
             self.turned_away += self.down and b"get_scheduled_flow_runs" in data
             target.shutdown(socket.SHUT_RDWR)
+
+
+@contextmanager
+def held_up(config, start_run):
+    """A run that has begun, and waits for its configuration to come through a pipe."""
+
+    def writing_end():
+        with suppress(OSError):  # until the run has opened the other
+            return os.open(config, os.O_WRONLY | os.O_NONBLOCK)
+
+    kept = config.rename(config.with_suffix(".kept"))
+    os.mkfifo(config)
+    start_run()
+    with open(until(writing_end), "wb") as pipe:
+        kept.replace(config)
+        yield
+        pipe.write(config.read_bytes())
 
 
 @pytest.fixture(scope="module")
@@ -81,9 +97,7 @@ def test_serve_and_its_run_outlast_an_outage(api, tmp_path):
         process = subprocess.Popen(command, env=os.environ | settings, stdout=subprocess.PIPE, stderr=err)
     try:
         assert json.loads(process.stdout.readline())["api"] == relay.api
-        with holding(str(desk.deliver_days([1]).store)):  # so that the run waits
-            start_run()
-            until(lambda: post("flow_runs/filter")[0]["state_type"] == "RUNNING")
+        with held_up(desk.deliver_days([1]).config, start_run):
             relay.down = True
             limit = time.monotonic() + 10  # a poll that is cut off in its answer goes uncounted
             until(lambda: relay.turned_away >= 3 or time.monotonic() > limit)

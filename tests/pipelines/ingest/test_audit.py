@@ -10,6 +10,7 @@ from support import call_json
 
 import curvepanel as cp
 from curvepanel import InputError
+from curvepanel.ops.curves.suspects import mirrored
 from curvepanel.pipelines.run import Options, load_config, run_stages
 
 XNYS = {"period": "XNYS", "step": "30min"}
@@ -214,3 +215,22 @@ def test_real_files_draw_no_warning(path, data, tmp_path, monkeypatch):
 def test_a_whole_exchange_draws_no_warning(nasdaq):
     (summary,) = (each["summary"] for each in cp.open(nasdaq).log() if each.get("stage") == "ingest")
     assert of_the_audit({"ingest": summary}) == []
+
+
+def test_a_sign_that_is_only_a_mark(tmp_path):
+    frame = bars()
+    frame.loc[[7, 8, 30], "close"] *= -1
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    (warning,) = audited(tmp_path, {"files": "a.csv"}, XNYS)
+    assert warning.startswith("3 negative values of just the size of the prices round them, in A;")
+    assert audited(tmp_path, {"files": "a.csv", "drop": {"close": "<0"}}, XNYS) == []
+
+
+@pytest.mark.parametrize("decimals", [0, 1, 6])
+def test_values_that_really_change_sign_are_no_mark(decimals):
+    random = np.random.default_rng(0)
+    steps = random.normal(size=(500, 300))
+    waves = 5 * np.sin(np.arange(300) / 4) + 4 + steps / 3
+    spikes = np.where(random.random(steps.shape) < 0.01, -30 * random.random(steps.shape) ** 2, 40 + steps)
+    for lines in (steps, steps.cumsum(axis=1), waves, spikes):
+        assert not mirrored(lines.round(decimals)).any()
