@@ -58,6 +58,7 @@ def pytest_collection_modifyitems(items):
     files = {test.path for test in slow}
     items.sort(key=lambda test: test.path not in files)
     gc.freeze()  # or each full collection walks all that the libraries loaded
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

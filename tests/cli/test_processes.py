@@ -25,7 +25,9 @@ print(cp.run("panel.toml", workers=2)["fit"]["models"]["market"]["rank"])
 
 @pytest.fixture
 def folder(tmp_path):
-    write_demo(tmp_path, 0)
+    config = write_demo(tmp_path, 0)
+    prices = config.read_text().partition("[fields.volume]")[0]
+    config.write_text(prices + '[models.market]\nmethod = "functional-factors"\n')
     return tmp_path
 
 
