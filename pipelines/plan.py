@@ -62,7 +62,7 @@ def make_plan(config: Config, stages: Sequence[str], budget: Budget, *, rebuild:
             f"{shape.series:,} series: the least that would work is {math.ceil(least / MB)}MB."
             + (specs()[joint[name].method].cost.remedy if solver > 8 * SOLVER_COPIES * side**2 else "")
         )
-    observed = 8 * shape.periods * shape.series * shape.points
+    observed = max(8 * shape.periods * shape.series * shape.points, sum(file.size for file in files))
     tasks = min(budget.lanes * budget.task_bytes, 4 * COPIES * observed)
     passes = {name: specs()[model.method].cost.passes for name, model in models.items()}
     return {

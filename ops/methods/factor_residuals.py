@@ -20,17 +20,15 @@ def p_values(
     block: Array, present: Array, loadings: Array | None = None, *, factors: Array, test: Test
 ) -> Array:
     """NaN where nothing is left. Without `loadings`, each series is regressed on the factors."""
-    found, by_factor = [], np.ascontiguousarray(factors.swapaxes(0, 1))
+    found = []
     for cut, part in _batches(block):
         squares = _squares(part)
         if loadings is None:
             part -= _regressed(part, present[cut], factors) * present[cut, :, None]
+        elif loadings.ndim == 2:
+            part -= (loadings[cut] @ factors).swapaxes(0, 1)
         else:
-            part -= (
-                np.tensordot(loadings[cut], by_factor, 1)
-                if loadings.ndim == 2
-                else factors @ loadings[cut].mT
-            )
+            part -= factors @ loadings[cut].mT
         testable = (_squares(part) > ROUNDING * squares) & (squares > 0)
         found.append(np.where(testable, test(part, present[cut]), np.nan))
     return np.concatenate(found)

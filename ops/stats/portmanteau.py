@@ -80,13 +80,14 @@ def wild_portmanteau(values: Array, lags: int) -> Array:
     periods, width = values.shape[-2:]
     if periods <= max(GROUPS, 8 * width):
         return wild_portmanteau_of_gram(values @ values.mT, lags)
-    values = values / np.sqrt(_unit(_dot(values, values) / periods))[..., None, None]
+    unit = _unit(_dot(values, values) / periods)[..., None, None]
     bias, pairs = values.mT @ values / periods**2, []  # what centring takes from each product
     for lag in range(1, min(lags + 1, periods)):
         late, early = (_grouped(values[..., cut, :]) for cut in lagged_cuts(periods, lag))
         sums = late.mT @ early
         sums += (periods - lag) / GROUPS * bias[..., None, :, :]
-        sums = sums.reshape(*sums.shape[:-2], -1)
+        del late, early  # before the next lag's are made
+        sums = sums.reshape(*sums.shape[:-2], -1) / unit
         pairs.append(sums @ sums.mT)
     return _bootstrap_p_value(pairs)
 
