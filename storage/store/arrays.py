@@ -140,7 +140,7 @@ def _write_slabs(stored: zarr.Array, variable: xr.Variable) -> None:
     width = max(1, _slab_width(variable) // stored.chunks[axis]) * stored.chunks[axis]
     for start in range(0, variable.shape[axis], width):
         place = (*[slice(None)] * axis, slice(start, start + width))
-        stored[place] = variable.data[place].compute(scheduler="synchronous")
+        stored[place] = variable[place].compute(scheduler="synchronous").values
 
 
 def read_dataset(snapshot: Snapshot, group: str) -> xr.Dataset:
