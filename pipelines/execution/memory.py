@@ -13,6 +13,7 @@ PROCESS_BYTES = 300 * MB  # an interpreter with the libraries loaded
 LEAST_TASK_BYTES = 64 * MB
 MOST_TASK_BYTES = 512 * MB  # larger blocks are no faster
 SOLVER_COPIES = 6  # of a matrix: itself, its twin under the other fill, and an eigen-solver's work
+M_ARENA_MAX = -8  # of glibc's malloc.h
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,17 @@ def make_budget(memory: str | int | None, lanes: int, processes: int) -> Budget:
 
 def release_memory() -> None:
     """Ask glibc to give back what finished tasks freed. It keeps hundreds of MB otherwise."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    _glibc("malloc_trim", 0)
+
+
+def limit_heaps(count: int) -> None:
+    """glibc gives its threads up to eight heaps a core, and never releases the last 64 MB or so of each."""
+    _glibc("mallopt", M_ARENA_MAX, count)
+
+
+def _glibc(name: str, *arguments: int) -> None:
+    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
+        function(*arguments)
 
 
 def _machine_bytes() -> int:

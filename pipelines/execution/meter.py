@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import psutil
 
-from .memory import LEAST_TASK_BYTES, MB, PROCESS_BYTES, Budget, release_memory
+from .memory import LEAST_TASK_BYTES, MB, PROCESS_BYTES, Budget, limit_heaps, release_memory
 
 NEAR = 0.9  # of the budget; the rest is for what samples miss
 SAMPLE_SECONDS = 0.02
@@ -19,6 +19,7 @@ class Meter:
 
     def __init__(self, budget: Budget, client: Any = None) -> None:
         self.budget, self.client, self.process = budget, client, psutil.Process()
+        limit_heaps(budget.lanes)
         # What a notebook held before the run is not the run's.
         self.limit = int(NEAR * budget.total) + max(0, self.process.memory_info().rss - PROCESS_BYTES)
 

@@ -77,7 +77,7 @@ def firsts_of(length: int, points: int) -> Array:
     return np.searchsorted(places, places)
 
 
-def time_slabs(source: Source, rows: Array, width: int, share: int = 2) -> list[Array]:
+def time_slabs(source: Source, rows: Array, width: int, share: int = 4) -> list[Array]:
     """Runs of rows whose values, `width` to a series, fit in one part in `share` of a task's memory."""
     most = max(1, source.engine.task_bytes // (share * 8 * len(source.series) * width))
     return np.split(rows, np.flatnonzero(np.diff(rows // 2 ** int(np.log2(most)))) + 1)
