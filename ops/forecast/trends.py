@@ -4,6 +4,7 @@ The deterministic terms are carried on, the trends of Nielsen, Seo and Seong are
 stationary rest follows Otto and Salish's predictive factors. Neither paper has this pairing.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,31 @@ class Past(NamedTuple):
 
 
 def fit_rule(past: Past, terms: Array, settings: Settings) -> Rule:
-    values, mean, fitted, width, paths = past
+    rule, rest = _without_factors(past, terms, settings)
+    if rest is None:
+        return rule
+    moves = predictive_factors.estimate(rest[: past.fitted], _dynamics(settings), past.width)
+    return _with_factors(rule, rest, moves, ())
+
+
+def fit_rules(pasts: Sequence[Past], terms: Array, settings: Sequence[Settings]) -> list[Rule]:
+    """The same for series of one span and width, whose stationary parts are fitted as a batch."""
+    parts = [_without_factors(past, terms, own) for past, own in zip(pasts, settings, strict=True)]
+    rules, rests = (
+        [rule for rule, _ in parts],
+        {at: rest for at, (_, rest) in enumerate(parts) if rest is not None},
+    )
+    if rests:
+        batch = np.stack([rest[: pasts[0].fitted] for rest in rests.values()])
+        moves = predictive_factors.estimate(batch, _dynamics(settings[0]), pasts[0].width)
+        for index, (at, rest) in enumerate(rests.items()):
+            rules[at] = _with_factors(rules[at], rest, moves, (index,))
+    return rules
+
+
+def _without_factors(past: Past, terms: Array, settings: Settings) -> tuple[Rule, Array | None]:
+    """The rule of the terms and trends alone, and what they leave, if anything."""
+    values, mean, fitted, _, paths = past
     level = mean * (settings.limit == "none")
     slopes = least_squares(terms[:fitted], values[:fitted])
     rest, floor = values + level - terms @ slopes, ROUNDING * np.abs(values[:fitted]).max()
@@ -60,12 +85,21 @@ def fit_rule(past: Past, terms: Array, settings: Settings) -> Rule:
         walks += (rest - walks)[:fitted].mean(axis=0)
         rest -= walks
         levels += walks
-    if np.abs(rest[:fitted]).max() <= floor:
-        return Rule(slopes, levels, values[:0], values[:, :0], np.zeros((0, 0, 0)), trends)
-    dynamics = predictive_factors.Settings(min_rank=int(settings.reduction == "levels"))
-    moves = predictive_factors.estimate(rest[:fitted], dynamics, width)
-    directions = moves.directions[:, : int(moves.rank)]
-    return Rule(slopes, levels, directions.T, rest @ directions, moves.coefficients, trends)
+    rule = Rule(slopes, levels, values[:0], values[:, :0], np.zeros((0, 0, 0)), trends)
+    return rule, rest if np.abs(rest[:fitted]).max() > floor else None
+
+
+def _dynamics(settings: Settings) -> predictive_factors.Settings:
+    return predictive_factors.Settings(min_rank=int(settings.reduction == "levels"))
+
+
+def _with_factors(rule: Rule, rest: Array, moves: predictive_factors.Fit, index: tuple[int, ...]) -> Rule:
+    rank, order = int(moves.rank[index]), int(moves.order[index])
+    directions, transition = (
+        moves.directions[index][:, :rank],
+        moves.coefficients[index][:order, :rank, :rank],
+    )
+    return rule._replace(directions=directions.T, factors=rest @ directions, transition=transition)
 
 
 def follow(rule: Rule, terms: Array, origins: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .... import InputError
-from ....ops.forecast.trends import Past
+from ....ops.forecast.trends import Past, fit_rule, fit_rules
 from ....ops.linalg.eigen import loading_signs
 from ....ops.linalg.ragged import stack_ragged
 from ....ops.methods.stochastic_trends import (
@@ -38,7 +38,7 @@ from ..common.each import OK, fit_each, pop_verdict, series_fill, tally
 from ..common.results import NoDynamics, model_result
 from ..common.spec import Keywords
 from ..common.stacked import panel_fill
-from .forecast import RULE_DIMS, count_trends, held_rule
+from .forecast import RULE_DIMS, count_trends, held_rule, terms_until
 from .sentences import how_counted, open_ended, passed_over, weakness
 
 NAME = "stochastic-trends"
@@ -144,7 +144,7 @@ def _rule_of(panel: Panel, season: Array, paths: Array | None, settings: Setting
     scores = principal_scores(panel)
     values, level = _with_level(panel, scores) if settings.limit == "none" else (scores.values, None)
     past = Past(values - values.mean(axis=0), values.mean(axis=0), len(values), panel.mean.size, paths)
-    rule = held_rule(past, panel.rows, season, settings)
+    rule = held_rule(fit_rule(past, terms_until(settings, panel.rows, season), settings))
     curves = ("series", "basis", "term"), _lifted(scores, level, rule["forecast_curves"])
     return {name: (dims, rule[name]) for name, dims in RULE_DIMS.items()} | {"forecast_curves": curves}
 
@@ -225,11 +225,16 @@ def _fit_batch(
     terms = regressors(settings, steps, season)
     verdict = judge(batch - means[:, None], JUDGED_LAGS, bootstrap=settings.reduction != "levels")
     onward = np.isin(rows, steps) | (rows > steps[-1])
-    carried, fits = np.minimum(np.arange(onward.sum()), fitted - 1), []
-    for values, mean, white in zip(batch, means, verdict.white, strict=True):
-        past = Past(values[carried] - mean, mean, fitted, size)
-        rule = held_rule(past, rows[onward], numbers[onward], _for_rule(settings, white))
-        fits.append(fit_trends(residuals(values, terms), settings.given(white))._asdict() | rule)
+    carried = np.minimum(np.arange(onward.sum()), fitted - 1)
+    rules = fit_rules(
+        [Past(values[carried] - mean, mean, fitted, size) for values, mean in zip(batch, means, strict=True)],
+        terms_until(settings, rows[onward], numbers[onward]),
+        [_for_rule(settings, white) for white in verdict.white],
+    )
+    fits = [
+        fit_trends(residuals(values, terms), settings.given(white))._asdict() | held_rule(rule)
+        for values, white, rule in zip(batch, verdict.white, rules, strict=True)
+    ]
     found = stack_ragged(enumerate(fits))
     status = np.where(found["trends"] < (settings.trends or 0), "too few dimensions", OK)
     status = np.where(found["components"] > 0, status, "deterministic")

@@ -32,9 +32,13 @@ def count_trends(settings: Settings, spanning: Spanning) -> tuple[Array, PanelTr
     return np.hstack([terms, found.paths]), found
 
 
-def held_rule(past: Past, steps: Array, numbers: Array, settings: Settings) -> dict[str, Array]:
-    """The arrays of `RULE_DIMS`, for forecasts from the last period of the past."""
-    rule = fit_rule(past, terms_at(settings, steps - steps[-1], numbers - numbers[-1]), settings)
+def terms_until(settings: Settings, steps: Array, numbers: Array) -> Array:
+    """The terms of a rule that a model holds, which counts periods from its last."""
+    return terms_at(settings, steps - steps[-1], numbers - numbers[-1])
+
+
+def held_rule(rule: Rule) -> dict[str, Array]:
+    """The arrays of `RULE_DIMS`, for forecasts from the last period."""
     flips = signs(rule.factors)[0]  # which, unlike the directions', do not depend on the coordinates
     return {
         "forecast_curves": np.vstack([rule.slopes, rule.levels[-1], rule.directions * flips[:, None]]).T,
