@@ -18,7 +18,7 @@ from ...storage.readers.read import Wanted, read_fields
 from ...storage.readers.rows import Rows, Tally
 from ...storage.store.blobs import delete_blob
 from ...storage.store.pieces import one_index, write_pieces
-from ...storage.store.writer import redeem
+from ...storage.store.writer import receipt, redeem
 from ..calendar.periods import Located
 from ..config.grid import DAY, Grid
 from .clues import Clues
@@ -71,7 +71,7 @@ class Harvest:
 
 def read_files(
     ticket: bytes, jobs: Sequence[Job], fields: Sequence[Reading], grid: Grid, batch_bytes: int
-) -> tuple[icechunk.ForkSession, list[Harvest]]:
+) -> tuple[bytes, list[Harvest]]:
     """A file that changes meanwhile gives no delivery, nor does a part of one that must be read whole."""
     task = _Task(redeem(ticket), fields, grid, min(batch_bytes, BATCH_BYTES), [Harvest() for _ in fields])
     waiting: dict[bytes, list[tuple[Job, Small]]] = {}
@@ -87,7 +87,7 @@ def read_files(
         task.read_group(group)
     for harvest in task.harvests:
         harvest.pieces = [one_index(harvest.pieces)]
-    return task.session, task.harvests
+    return receipt(task.session), task.harvests
 
 
 @dataclass

@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import icechunk
 import numpy as np
 import polars as pl
 import zarr
@@ -17,7 +16,7 @@ from ...storage.store.arrays import digest
 from ...storage.store.pieces import FIRST, LAST, read_pieces
 from ...storage.store.repository import Snapshot
 from ...storage.store.schema import OBSERVATIONS, TALLIES
-from ...storage.store.writer import redeem
+from ...storage.store.writer import receipt, redeem
 from ..config.words import label
 from .clues import Clues
 from .rules import Factors
@@ -30,7 +29,7 @@ ZEROS = TALLIES.index("zeros")
 
 
 class Merged(NamedTuple):
-    session: icechunk.ForkSession
+    receipt: bytes
     digests: Array
     tally: Array  # (time, block, tally)
     stale: dict[str, int]  # the series that have a stale curve, each with its last such period
@@ -73,7 +72,7 @@ def write_tile(
     tally = np.add.reduceat(counts, np.arange(0, counts.shape[1], columns), axis=1)
     down, across = np.nonzero(counts[..., TALLIES.index("stale")])
     names, periods = tile.axes.series[across].tolist(), tile.axes.periods[down].tolist()
-    return Merged(session, digests, tally, dict(zip(names, periods, strict=True)), None, Clues())
+    return Merged(receipt(session), digests, tally, dict(zip(names, periods, strict=True)), None, Clues())
 
 
 def tile_values(

@@ -57,7 +57,7 @@ def write_tiles(
     tiles, ticket = plan(digests), transaction.fork()
     staged = Snapshot(view.location, transaction.stage().id, view.prefix)
     results = current_engine().map("merging", [task(ticket, staged, tile) for tile in tiles])
-    transaction.merge(result.session for result in results)
+    transaction.merge(result.receipt for result in results)
     for tile, result in zip(tiles, results, strict=True):
         (top, left), (height, width) = tile.corner, result.digests.shape
         rows = slice(top * axes.chunks[0], (top + height) * axes.chunks[0])

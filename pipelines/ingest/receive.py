@@ -85,7 +85,7 @@ def _read(transaction: Transaction, holdings: list[Holding], jobs: list[Job]) ->
     failed = {slots for slots, own in forms.items() if None in own or len(own) > 1}
     kept = [result for run, result in results if run[0].slots not in failed]
     kept += engine.map("reading", [partial(read, [job]) for job in jobs if job.slots in failed])
-    transaction.merge(session for session, _ in kept)
+    transaction.merge(written for written, _ in kept)
     return [[found[at] for _, found in kept] for at in range(len(fields))]
 
 

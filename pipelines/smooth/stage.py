@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import icechunk
 import numpy as np
 import polars as pl
 import zarr
@@ -19,7 +18,7 @@ from ...storage.store.ledger import read_index, read_table
 from ...storage.store.lineage import as_attrs, fingerprint, make_record, read_record
 from ...storage.store.repository import Snapshot
 from ...storage.store.schema import COEFFICIENTS, OBSERVATIONS, QUALITY, STATUS
-from ...storage.store.writer import Transaction, Writer, redeem
+from ...storage.store.writer import Transaction, Writer, receipt, redeem
 from ...storage.urls import redact
 from ..config.file import Config
 from ..config.words import listed
@@ -94,7 +93,7 @@ def _smooth_field(writer: Writer, before: Snapshot, settings: Smoothing, of: str
     except OutOfDomain as error:
         files = _files_of(before, *error.args[2:4])
         raise InputError(f"{listed(files)}: {error}" if files else str(error)) from None
-    transaction.merge(session for session, _ in results)
+    transaction.merge(written for written, _ in results)
 
     counts = Counter({} if fresh else old["summary"]["curves"])
     if not fresh and before.array(STATUS).shape[1] > axes.shape[1]:  # some series have gone
@@ -146,7 +145,7 @@ def _plan(axes: Axes, chunks: tuple[int, int], digests: Array, smoothed: Array) 
 
 def _smooth(
     ticket: bytes, source: StoredArray, job: Job, settings: Smoothing, space: Space
-) -> tuple[icechunk.ForkSession, Array]:
+) -> tuple[bytes, Array]:
     """Write one chunk of curves. Also returns by how much the count of each status changed."""
     session, view = redeem(ticket), source.snapshot
     arrays = [
@@ -166,7 +165,7 @@ def _smooth(
             whole[place] = field
     for array, field in zip(arrays, fields, strict=True):
         array[job.rows, job.columns] = field
-    return session, np.bincount(fields[-1].ravel(), minlength=len(STATUSES)) - had
+    return receipt(session), np.bincount(fields[-1].ravel(), minlength=len(STATUSES)) - had
 
 
 def _files_of(snapshot: Snapshot, time: Any, series: str) -> list[str]:

@@ -56,8 +56,9 @@ class Transaction:
         self.stage()
         return pickle.dumps(self.session.fork())
 
-    def merge(self, forks: Iterable[icechunk.ForkSession]) -> None:
-        self.session.merge(*forks)
+    def merge(self, receipts: Iterable[bytes]) -> None:
+        for each in receipts:
+            self.session.merge(redeem(each))
 
     def commit(self, message: str, record: dict[str, Any]) -> Snapshot:
         self.root.attrs["commit"] = uuid.uuid4().hex  # a stage commits even if it staged all it changed
@@ -66,8 +67,13 @@ class Transaction:
 
 
 def redeem(ticket: bytes) -> icechunk.ForkSession:
-    """A task's own session. The task returns it, to be merged."""
+    """A task's own session. The task returns its `receipt`, to be merged."""
     return pickle.loads(ticket)
+
+
+def receipt(session: icechunk.ForkSession) -> bytes:
+    """What a session wrote. The session also holds the manifests it read, which grow with the store."""
+    return pickle.dumps(session)
 
 
 @contextmanager
