@@ -56,10 +56,8 @@ def fit_rule(past: Past, terms: Array, settings: Settings) -> Rule:
 def fit_rules(pasts: Sequence[Past], terms: Array, settings: Sequence[Settings]) -> list[Rule]:
     """The same for series of one span and width, whose stationary parts are fitted as a batch."""
     parts = [_without_factors(past, terms, own) for past, own in zip(pasts, settings, strict=True)]
-    rules, rests = (
-        [rule for rule, _ in parts],
-        {at: rest for at, (_, rest) in enumerate(parts) if rest is not None},
-    )
+    rules = [rule for rule, _ in parts]
+    rests = {at: rest for at, (_, rest) in enumerate(parts) if rest is not None}
     if rests:
         batch = np.stack([rest[: pasts[0].fitted] for rest in rests.values()])
         moves = predictive_factors.estimate(batch, _dynamics(settings[0]), pasts[0].width)
@@ -95,10 +93,8 @@ def _dynamics(settings: Settings) -> predictive_factors.Settings:
 
 def _with_factors(rule: Rule, rest: Array, moves: predictive_factors.Fit, index: tuple[int, ...]) -> Rule:
     rank, order = int(moves.rank[index]), int(moves.order[index])
-    directions, transition = (
-        moves.directions[index][:, :rank],
-        moves.coefficients[index][:order, :rank, :rank],
-    )
+    directions = moves.directions[index][:, :rank]
+    transition = moves.coefficients[index][:order, :rank, :rank]
     return rule._replace(directions=directions.T, factors=rest @ directions, transition=transition)
 
 
