@@ -67,4 +67,5 @@ def script() -> int:
         atexit._run_exitfuncs()
         sys.stdout.flush()
         os._exit(status)
+    gc.freeze()  # or Python would search them all for garbage, several times, on its way out
     return status

@@ -153,7 +153,8 @@ def _sampled_shape(config: Config, files: list[RawFile]) -> Shape:
         for rows in islice(batches, SAMPLE_BATCHES):
             if len(rows.value):
                 found = locate_rows(rows, file.name, source, grid)
-                placed = place(rows, found, 0, source.ties, Combining("last"), tally, Clues())
+                edges = np.array([0, len(rows.value)])
+                placed = place(rows, found, edges, 0, source.ties, Combining("last"), [tally], Clues())[0]
                 names.update(placed.names)
                 periods.update(_main_era(placed.periods[np.unique(placed.period)]).tolist())
                 positions.update(placed.positions.tolist())

@@ -12,8 +12,9 @@ import numpy as np
 import polars as pl
 
 from ... import InputError
+from ...ops.types import Array
 from ...storage.files import RawFile, has_changed
-from ...storage.readers.buffers import Small, read_part, read_together, small_text
+from ...storage.readers.buffers import Irregular, Small, read_part, read_together, small_text
 from ...storage.readers.read import Wanted, read_fields
 from ...storage.readers.rows import Rows, Tally
 from ...storage.store.blobs import delete_blob
@@ -55,8 +56,8 @@ class Delivery:
     counted: bool = False
     span: list[int] = field(default_factory=list)  # its earliest and latest time
 
-    def saw(self, rows: Rows) -> None:
-        times = [*self.span, int(rows.time.min()), int(rows.time.max()) + DAY * rows.dated]
+    def saw(self, rows: Rows, first: int, last: int) -> None:
+        times = [*self.span, first, last + DAY * rows.dated]
         self.counted, self.span = rows.counted, [min(times), max(times)]
 
 
@@ -119,9 +120,26 @@ class _Task:
                     time, found = rows.time, locate_rows(rows, name, self.source, self.grid)
                 yield at, rows, found
 
-    def _note(self, at: int, rows: Rows, found: Located) -> None:
+    def _keep(
+        self, at: int, rows: Rows, found: Located, files: list[Delivery], edges: Array, seen: int, batch: int
+    ) -> list[pl.DataFrame]:
+        """Store what the files between `edges` give to a field, in the first one's blob if there is any."""
+        (prefix, _, how), clues = self.fields[at], self.harvests[at].clues
+        spans = (extreme.reduceat(rows.time, edges[:-1]).tolist() for extreme in (np.minimum, np.maximum))
+        for file, own, first, last in zip(files, map(slice, edges[:-1], edges[1:]), *spans, strict=True):
+            file.saw(rows, first, last)
+            clues.saw_rows(rows.series[own], rows.time[own], rows.value[own])
         if len(found.point) < len(rows.time):
-            self.harvests[at].clues.saw_outside(rows.time[~found.inside])
+            clues.saw_outside(rows.time[~found.inside])
+        tallies = [each.tally for each in files]
+        placed, edges = place(rows, found, edges, seen, self.source.ties, how, tallies, clues)
+        if not (filled := list(itertools.compress(files, np.diff(edges)))):
+            return []
+        for file in filled:
+            file.blob = filled[0].slot
+        placed, owners, edges = eras(placed, edges)
+        slots = np.array([each.slot for each in files])[owners]
+        return [write_pieces(self.session, prefix, (filled[0].slot, batch), placed, slots, edges)]
 
     def read_group(self, group: list[tuple[Job, Small]]) -> None:
         """Small files of one form. Any of them that has a row to set aside is read again alone."""
@@ -135,25 +153,16 @@ class _Task:
 
     def _read_together(self, group: list[tuple[Job, Small]]) -> np.ndarray:
         read = read_together([small for _, small in group], self.wanted, self.zone)
-        chosen = [at for at in np.flatnonzero(read.whole).tolist() if not has_changed(group[at][0].file)]
-        for at, rows, found in list(self._located(read.rows, "")) if chosen else ():
-            (prefix, _, how), harvest, files = self.fields[at], self.harvests[at], []
-            self._note(at, rows, found)
-            inner = np.append(0, np.cumsum(found.inside))[read.edges]
-            for file in chosen:
-                outer, inside = slice(*read.edges[file : file + 2]), slice(*inner[file : file + 2])
-                own = rows.take(outer)
-                where = Located(found.inside[outer], found.periods, *(each[inside] for each in found[2:]))
-                tally = Tally(len(own.value), notes=read.tallies[at].notes)
-                delivery = Delivery(group[file][0].slots[at], tally)
-                delivery.saw(own)
-                harvest.clues.saw_rows(own.series, own.time, own.value)
-                placed = eras(place(own, where, 0, self.source.ties, how, tally, harvest.clues))
-                files += [(delivery.slot, each) for each in placed]
-                delivery.blob = files[0][0] if placed else 0
-                harvest.deliveries.append(delivery)
-            if files:
-                harvest.pieces.append(write_pieces(self.session, prefix, (files[0][0], 0), files))
+        jobs, edges = [job for job, _ in itertools.compress(group, read.whole)], np.unique(read.edges)
+        if any(has_changed(job.file) for job in jobs):
+            raise Irregular
+        for at, rows, found in list(self._located(read.rows, "")):
+            files = [
+                Delivery(job.slots[at], Tally(count, notes=read.tallies[at].notes))
+                for job, count in zip(jobs, np.diff(edges).tolist(), strict=True)
+            ]
+            self.harvests[at].pieces += self._keep(at, rows, found, files, edges, 0, 0)
+            self.harvests[at].deliveries += files
         return read.whole
 
     def read_alone(self, job: Job) -> None:
@@ -168,15 +177,8 @@ class _Task:
         seen, failed = [job.part * PART_ROWS for _ in deliveries], False
         try:
             for at, rows, found in (each for batch in batches for each in self._located(batch, file.name)):
-                (prefix, _, how), delivery, clues = self.fields[at], deliveries[at], self.harvests[at].clues
-                delivery.saw(rows)
-                clues.saw_rows(rows.series, rows.time, rows.value)
-                self._note(at, rows, found)
-                if placed := eras(place(rows, found, seen[at], self.source.ties, how, delivery.tally, clues)):
-                    key, delivery.blob = (delivery.slot, first + len(pieces[at])), delivery.slot
-                    pieces[at].append(
-                        write_pieces(self.session, prefix, key, [(key[0], each) for each in placed])
-                    )
+                edges, batch = np.array([0, len(rows.value)]), first + len(pieces[at])
+                pieces[at] += self._keep(at, rows, found, [deliveries[at]], edges, seen[at], batch)
                 seen[at] += len(rows.value)
         except (InputError, FileNotFoundError):
             if not (failed := bool(job.share) or has_changed(file)):

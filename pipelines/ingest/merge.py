@@ -13,7 +13,7 @@ from ...ops.curves.cells import combine, occurrence, settle
 from ...ops.curves.volumes import fill_zeros, rises
 from ...ops.types import Array
 from ...storage.store.arrays import digest
-from ...storage.store.pieces import FIRST, LAST, read_pieces
+from ...storage.store.pieces import FIRST, LAST, read_joined
 from ...storage.store.repository import Snapshot
 from ...storage.store.schema import OBSERVATIONS, TALLIES
 from ...storage.store.writer import receipt, redeem
@@ -98,14 +98,14 @@ def tile_values(
 
 
 def _rows(
-    staged: Snapshot, tile: Tile, merging: Merging, pieces: pl.DataFrame, points: int
+    staged: Snapshot, tile: Tile, merging: Merging, pieces: pl.DataFrame, points: int, *, order: bool
 ) -> Iterator[list[Array]]:
-    """Each piece's rows within the tile, as (flat cell, offset, key, value), renamed and adjusted."""
+    """The rows within the tile, renamed and adjusted: flat cell and value; in `order`, offset, key, slot."""
     axes, rules = tile.axes, merging.rules
     factors, applied = (Factors(each, merging.grid, axes.periods) for each in (rules.factors, rules.applied))
     column_of = {name: index for index, name in enumerate(axes.series)}
-    outside = -(2**60)
-    for version, raw in zip(pieces["format"], read_pieces(staged, pieces), strict=True):
+    outside, slots, ends, done = -(2**60), pieces["slot"].to_numpy(), pieces["rows"].cum_sum().to_numpy(), 0
+    for version, raw in read_joined(staged, pieces, order=order or bool(factors.cuts or applied.cuts)):
         piece, value = rules.renamed(raw), raw.value
         if merging.how.bars and value.min() < 0:
             value = np.where(value < 0, -np.inf, value)  # so that a sum with an unknown bar is unknown
@@ -122,7 +122,11 @@ def _rows(
         point = (
             np.searchsorted(axes.positions, piece.positions)[piece.point] if axes.positions else piece.point
         )
-        columns = [row[piece.period] + column[piece.series] + point, piece.offset, piece.key, value]
+        columns = [row[piece.period] + column[piece.series] + point, value]
+        if order:
+            sizes = np.diff(ends.clip(done, done + len(value)), prepend=done)
+            columns += [piece.offset, piece.key, slots.repeat(sizes)]
+        done += len(value)
         if row.min() < 0 or column.min() < 0:
             inside = columns[0] >= 0
             columns = [each[inside] for each in columns]
@@ -141,7 +145,7 @@ def _check_points(periods: Array, merging: Merging) -> None:
 def _scatter(staged: Snapshot, tile: Tile, merging: Merging, values: Array) -> bool:
     """The usual case, in which no two rows share a cell. False if that is not so."""
     flat, rows = values.reshape(-1), 0
-    for cell, _, _, value in _rows(staged, tile, merging, tile.pieces, values.shape[2]):
+    for cell, value in _rows(staged, tile, merging, tile.pieces, values.shape[2], order=False):
         flat[cell] = value
         rows += len(cell)
         if rows > len(flat) or (cell[1:] == cell[:-1]).any():
@@ -167,15 +171,14 @@ def _reduce(
         pieces = tile.pieces.filter(LAST.ge(first), FIRST.le(last))
         found = [
             [each[(columns[0] >= low) & (columns[0] < high)] for each in columns]
-            for columns in _rows(staged, tile, merging, pieces, points)
+            for columns in _rows(staged, tile, merging, pieces, points, order=True)
         ]
         if not found:
             continue
-        sizes = [len(each[0]) for each in found]
-        cell, offset, key, value = map(np.concatenate, zip(*found, strict=True))
+        cell, value, offset, key, slot = map(np.concatenate, zip(*found, strict=True))
         del found
         if how.rows == "trades":  # like trades of one file each count, and another file's may repeat them
-            key += occurrence(pieces["slot"].to_numpy().repeat(sizes), cell, offset, key, value)
+            key += occurrence(slot, cell, offset, key, value)
         settled = settle(cell, offset, key, value, winner=how.winner, bars=how.bars)
         conflicts = settled.conflicts[: 0 if how.rows in ("trades", "numbered", "totals") else None]
         if how.winner or how.bars:

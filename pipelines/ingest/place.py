@@ -1,5 +1,6 @@
 """Placing rows on the grid."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from ...storage.readers.read import Wanted
 from ...storage.readers.rows import Rows, Tally
 from ...storage.readers.source import Source
 from ...storage.readers.stamps import localize
-from ...storage.store.pieces import Placed
+from ...storage.store.packing import spread
+from ...storage.store.placed import Placed
 from ..calendar.periods import CLOSED, Located, calendar_bounds, date_times, locate
 from ..config.fields import Measure
 from ..config.grid import DAY, MOST_POINTS, Grid
@@ -81,37 +83,76 @@ def _check_calendar(rows: Rows, outside: Array, name: str, grid: Grid) -> None:
 
 
 def place(
-    rows: Rows, found: Located, seen: int, ties: str, how: Combining, tally: Tally, clues: Clues
-) -> Placed:
-    """One file's rows that count, in order of series, period and point. `seen` of its rows came before."""
-    inside = slice(None) if len(found.point) == len(rows.value) else found.inside
+    rows: Rows,
+    found: Located,
+    edges: Array,
+    seen: int,
+    ties: str,
+    how: Combining,
+    tallies: Sequence[Tally],
+    clues: Clues,
+) -> tuple[Placed, Array]:
+    """The rows that count of the files between `edges`, with the edges that they then have.
+
+    Each file's are in order of series, period and point. `seen` rows of each came before.
+    """
+    inside, inner = slice(None), edges
+    if len(found.point) < len(rows.value):
+        inside = np.flatnonzero(found.inside)
+        inner = np.searchsorted(inside, edges)
+        _count(tallies, OUTSIDE, np.diff(edges - inner))
     series, value, point, positions = rows.series[inside], rows.value[inside], found.point, np.zeros(0)
-    tally.count(OUTSIDE, len(rows.value) - len(value))
     if rows.point is not None:
         positions, point = np.unique(rows.point[inside], return_inverse=True)
     offset, key = found.offset, np.zeros(len(value), np.int64)
     if ties == "file-order":
-        key = np.arange(seen, seen + len(rows.value))[inside] * (-1 if rows.time[0] > rows.time[-1] else 1)
+        signs = np.where(rows.time[edges[:-1]] > rows.time[edges[1:] - 1], -1, 1)
+        key = ((np.arange(edges[-1]) + (seen - spread(edges[:-1], edges))) * spread(signs, edges))[inside]
     elif rows.identity is not None:
         key = rows.identity[inside]
     if how.reduce == "first":  # so that the winner is always the last in order
         offset, key = -offset, -key
-    cell = (series.astype(np.int64) * len(found.periods) + found.period) * (point.max(initial=0) + 1) + point
+    cell = np.add(series, spread(np.arange(len(tallies)) * len(rows.names), inner), dtype=np.int64)
+    for size, index in ((len(found.periods), found.period), (point.max(initial=0) + 1, point)):
+        cell *= size
+        cell += index
     names = np.array(rows.names, object)
     placed = Placed(names, found.periods, positions, series, found.period, point, offset, key, value)
     if how.rows == "trades":  # trades may be alike in every column, and each counts
-        return placed.take(np.argsort(cell, kind="stable"))
+        return placed.take(np.argsort(cell, kind="stable")), inner
     settled = settle(cell, offset, key, value, winner=how.winner, bars=how.bars)
-    tally.count("exact duplicates", len(settled.duplicates))
-    if (how.winner or how.bars) and how.rows != "totals" and len(at := settled.conflicts[:, 0]):
-        tally.count("conflicting with another row", len(at))
-        clues.saw_conflicts(found.periods[found.period[at]], offset[at], value[settled.conflicts])
-    return placed.take(settled.rows)
+    if isinstance(settled.rows, slice):
+        return placed, inner
+    _count(tallies, "exact duplicates", np.diff(_before(settled.duplicates, inner)))
+    if (how.winner or how.bars) and how.rows != "totals" and len(settled.conflicts):
+        cuts = _before(settled.conflicts[:, 0], inner)
+        _count(tallies, "conflicting with another row", np.diff(cuts))
+        for pairs in np.split(settled.conflicts, cuts[1:-1]):
+            clues.saw_conflicts(found.periods[found.period[pairs[:, 0]]], offset[pairs[:, 0]], value[pairs])
+    return placed.take(settled.rows), _before(settled.rows, inner)
 
 
-def eras(rows: Placed) -> list[Placed]:
+def _before(rows: Array, edges: Array) -> Array:
+    """How many of some rows lie before each edge. They are in order of file, which is order enough."""
+    return np.searchsorted(rows, edges)
+
+
+def _count(tallies: Sequence[Tally], reason: str, counts: Array) -> None:
+    for tally, count in zip(tallies, counts.tolist(), strict=True):
+        tally.count(reason, count)
+
+
+def eras(rows: Placed, edges: Array) -> tuple[Placed, Array, Array]:
+    """The files' rows cut into runs wherever they lie years apart. Gives each run's file, and their edges."""
     if not len(rows.value) or int(rows.periods[-1]) - int(rows.periods[0]) <= ERA_GAP:
-        return [rows] if len(rows.value) else []
-    used = np.flatnonzero(np.bincount(rows.period))
-    era = era_of(rows.periods[used])[np.searchsorted(used, rows.period)]
-    return [rows.take(era == each) for each in range(era.max() + 1)]
+        return rows, np.arange(len(edges) - 1), edges
+    run, files = np.empty(len(rows.value), np.int64), []
+    for file, own in enumerate(map(slice, edges[:-1], edges[1:])):
+        used = np.bincount(rows.period[own], minlength=len(rows.periods)) > 0
+        era = np.zeros(len(used), np.int64)
+        era[used] = era_of(rows.periods[used])
+        run[own] = len(files) + era[rows.period[own]]
+        files += [file] * (era.max() + 1)
+    if len(files) >= len(edges):
+        rows = rows.take(np.argsort(run, kind="stable"))
+    return rows, np.array(files), np.append(0, np.cumsum(np.bincount(run, minlength=len(files))))

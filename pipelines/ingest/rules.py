@@ -13,7 +13,8 @@ from ...ops.types import Array
 from ...storage.readers.adjustments import read_adjustments, read_symbols
 from ...storage.readers.stamps import localize
 from ...storage.store.ledger import FACTORS, read_table
-from ...storage.store.pieces import FIRST, LAST, NAMES, Placed, read_pieces, shared_text, used_labels
+from ...storage.store.pieces import FIRST, LAST, NAMES, read_pieces, shared_text
+from ...storage.store.placed import Placed, used_labels
 from ...storage.store.repository import Snapshot
 from ..calendar.periods import locate
 from ..config.fields import Measure

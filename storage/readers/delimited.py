@@ -139,7 +139,7 @@ def _batches(
     numbers: Collection[int],
 ) -> Iterator[Batch]:
     """Rows are read by the nearest header above them, and their columns named as under the first."""
-    line, places, first = 1, list(columns), dialect
+    line, places, first = 1 + dialect.skip, list(columns), dialect
 
     def rows(data: bytes) -> Batch:
         nonlocal line
@@ -151,11 +151,8 @@ def _batches(
         moved = {str(column): batch.frame[str(at)] for column, at in zip(columns, places, strict=True)}
         return batch._replace(frame=pl.DataFrame(moved))
 
-    for data in text.chunks(batch_bytes):
+    for data in text.chunks(batch_bytes, dialect.skip):
         start = 0
-        while line <= dialect.skip and start < len(data):
-            start, line = data.find(b"\n", start) + 1 or len(data), line + 1
-        data, start = data[start:], 0
         for top, end, cells in new_headers(data, headers, partial(_cells, separator=first.separator)):
             if dialect is first and any(is_repeat(cells, row, first.separator) for row in headers):
                 continue

@@ -74,12 +74,15 @@ class Text:
                 "Save it as CSV or Parquet, or narrow files under [source]."
             )
 
-    def chunks(self, size: int) -> Iterator[bytes]:
+    def chunks(self, size: int, skip: int = 0) -> Iterator[bytes]:
+        """All but the first `skip` lines."""
         if self.whole:
-            yield self.head
+            yield b"".join(self.head.split(b"\n", skip)[skip:])
             return
         with self.member.open() as raw:
             stream = self._normal(raw)
+            for _ in range(skip):
+                self._rest_of_line(stream)
             while data := self._lines(stream, size):
                 if b'"' in data and data.count(b'"') % 2:  # a quoted cell goes on below
                     for _ in range(QUOTED_LINES):
@@ -113,6 +116,8 @@ class Text:
         raw = raw if hasattr(raw, "peek") else joined(iter(partial(raw.read, 2**20), b""))
         start: bytes = raw.peek(4096)  # pyright: ignore
         wide = _wide_encoding(start)
+        if start.startswith(codecs.BOM_UTF8) and not self.notes:  # the mark outweighs what was configured
+            self.encoding = None
         start = start.decode(wide, "ignore").encode() if wide else start  # where a letter may hold any byte
         returns = b"\r\r\n" in start or start.count(b"\r") > 2 * start.count(b"\n")
         if not wide and not returns:

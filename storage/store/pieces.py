@@ -7,24 +7,23 @@ as the files had them: symbols and splits are applied in the merge.
 
 import itertools
 import json
-import struct
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import icechunk
 import numpy as np
 import polars as pl
 import xxhash
-from numcodecs import blosc  # pyright: ignore[reportAttributeAccessIssue]
 from numpy.typing import NDArray
 
 from .blobs import Key, blob_name, get_ranges, put_blob
-from .packing import as_decimals, from_decimals, pack, steps, summed, unpack
+from .placed import Piece, Placed, decode, decode_format_1, encode
 from .repository import FORMAT, Snapshot
 
 PIECE_ROWS = 2**15
+JOINED_ROWS = 2**17  # of pieces that are read as one, which then stay in the processor's cache
+JOINED_CURVES = 2**22  # and their names times their periods, for which splits and symbols make a table
 FETCH = 32  # pieces asked for at once
-_HEADER = struct.Struct("<qd")  # the points that a cell's number allows for, and the values' scale
 
 PIECES = pl.Schema(
     {
@@ -47,46 +46,29 @@ NAMES = pl.col("names").str.json_decode(pl.List(pl.String))
 FIRST, LAST = pl.col("periods").list.first(), pl.col("periods").list.last()
 
 
-class Placed(NamedTuple):
-    """Rows in order of series, period and point, which index the three tables of labels."""
-
-    names: NDArray[Any]
-    periods: NDArray[Any]
-    positions: NDArray[Any]
-    series: NDArray[Any]
-    period: NDArray[Any]
-    point: NDArray[Any]
-    offset: NDArray[Any]  # with `key` and `value`, the order of the rows in one cell
-    key: NDArray[Any]
-    value: NDArray[Any]
-
-    def take(self, rows: slice | NDArray[Any]) -> "Placed":
-        return Placed(*self[:3], *(column[rows] for column in self[3:]))
-
-
 def write_pieces(
-    session: icechunk.Session, prefix: str, key: Key, files: Sequence[tuple[int, Placed]]
+    session: icechunk.Session, prefix: str, key: Key, rows: Placed, slots: NDArray[Any], edges: NDArray[Any]
 ) -> pl.DataFrame:
-    """Store the rows of some slots as one blob, and return the index of its pieces."""
-    parts: list[bytes] = []
-    index, start = [], 0
-    for slot, rows in files:
-        for first in range(0, len(rows.value), PIECE_ROWS):
-            piece = _tight(rows.take(slice(first, first + PIECE_ROWS)))
-            data, reach = _encode(piece), int(piece.point[piece.period == len(piece.periods) - 1].max()) + 1
-            place = (*key, start, len(data), xxhash.xxh3_64_intdigest(data), FORMAT)
-            labels = json.dumps(piece.names.tolist()), piece.periods, piece.positions
-            index.append((slot, *place, len(piece.value), reach, *labels))
-            parts.append(data)
-            start += len(data)
-    if not parts:
-        return PIECES.to_frame()
-    put_blob(session, prefix, key, parts)
-    columns = zip(PIECES.items(), zip(*index, strict=True), strict=True)
-    return pl.DataFrame(
-        (_lists(cells) if kind == pl.List else pl.Series(cells, dtype=kind)).alias(name)
-        for (name, kind), cells in columns
+    """Store runs of rows as one blob, each under its slot, and return the index of its pieces."""
+    starts = np.concatenate([np.arange(*run, PIECE_ROWS) for run in itertools.pairwise(edges.tolist())])
+    pieces, reach = encode(rows, np.append(starts, edges[-1]))
+    data, counts, names, periods, positions = zip(*pieces, strict=True)
+    put_blob(session, prefix, key, list(data))
+    lengths = np.array([*map(len, data)])
+    columns = (
+        slots[np.searchsorted(edges, starts, "right") - 1],
+        *(np.full(len(data), each) for each in key),
+        np.cumsum(lengths) - lengths,
+        lengths,
+        [*map(xxhash.xxh3_64_intdigest, data)],
+        np.full(len(data), FORMAT),
+        counts,
+        reach,
+        [*map(json.dumps, names)],
+        _lists(periods),
+        _lists(positions),
     )
+    return pl.DataFrame(dict(zip(PIECES, columns, strict=True)), PIECES)
 
 
 def shared_text(column: pl.Series) -> pl.Series:
@@ -105,65 +87,45 @@ def _lists(arrays: Sequence[NDArray[Any]]) -> pl.Series:
     """Arrays that are all empty or none, as a column. Polars would convert them one by one, which is slow."""
     if not len(arrays[0]):
         return pl.Series([[]], dtype=pl.List(pl.Float64)).new_from_index(0, len(arrays))
+    if len(set(map(len, arrays))) == 1:
+        return pl.Series(np.stack(arrays)).arr.to_list()
     row = np.repeat(np.arange(len(arrays)), [len(each) for each in arrays])
     cells = pl.DataFrame({"row": row, "cell": np.concatenate(arrays)})
     return cells.group_by("row", maintain_order=True).agg("cell")["cell"]
 
 
-def _tight(rows: Placed) -> Placed:
-    """With only the names and periods that occur."""
-    names, series = used_labels(rows.names, rows.series)
-    periods, period = used_labels(rows.periods, rows.period)
-    return rows._replace(names=names, series=series, periods=periods, period=period)
-
-
-def used_labels(labels: NDArray[Any], index: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The labels that occur, and the index renumbered to them."""
-    low, high = int(index.min()), int(index.max())
-    used, index = np.zeros(high + 1 - low, bool), np.subtract(index, low, dtype=np.int64)
-    used[index if high > low else 0] = True
-    return labels[low : high + 1][used], index if used.all() else (np.cumsum(used) - 1)[index]
-
-
-def _encode(piece: Placed) -> bytes:
-    points, (scale, whole, rest) = int(piece.point.max()) + 1, as_decimals(piece.value)
-    cell = (piece.series * len(piece.periods) + piece.period) * points + piece.point
-    order = (steps(column) if column.any() else column for column in (piece.offset, piece.key))
-    return b"".join([_HEADER.pack(points, scale), *map(pack, (steps(cell), *order, steps(whole), rest))])
-
-
-def _decode(data: bytes, rows: int, periods: int) -> tuple[NDArray[Any], ...]:
-    (points, scale), start, columns = _HEADER.unpack_from(data), _HEADER.size, []
-    for _ in range(5):
-        column, start = unpack(data, start, rows)
-        columns.append(column)
-    cell, offset, key, whole = (summed(each) if each.any() else each for each in columns[:4])
-    curve = cell // points
-    series = curve // periods
-    value = from_decimals(scale, whole, columns[4])
-    return series, curve - series * periods, cell - curve * points, offset, key, value
-
-
-def _decode_format_1(data: bytes) -> tuple[NDArray[Any], ...]:
-    cell, offset, key, value = np.frombuffer(blosc.decompress(data), "<i8").reshape(4, -1)
-    return cell >> 44, cell >> 24 & 2**20 - 1, cell & 2**24 - 1, offset, key, value.view("<f8")
-
-
 def read_pieces(view: Snapshot, pieces: pl.DataFrame) -> Iterator[Placed]:
+    for version, piece in _stored(view, pieces):
+        yield decode_format_1(piece) if version == 1 else decode([piece])
+
+
+def read_joined(view: Snapshot, pieces: pl.DataFrame, *, order: bool) -> Iterator[tuple[int, Placed]]:
+    """The same rows in fewer lots, each with its format. For `order`, see `decode`."""
+    lot: list[Piece] = []
+    rows = names = periods = 0
+    for version, piece in _stored(view, pieces):
+        rows, names, periods = rows + piece.rows, names + len(piece.names), periods + len(piece.periods)
+        if lot and (version == 1 or rows > JOINED_ROWS or names * periods > JOINED_CURVES):
+            yield FORMAT, decode(lot, order=order)
+            lot, rows, names, periods = [], piece.rows, len(piece.names), len(piece.periods)
+        if version == 1:
+            yield version, decode_format_1(piece)
+        else:
+            lot.append(piece)
+    if lot:
+        yield FORMAT, decode(lot, order=order)
+
+
+def _stored(view: Snapshot, pieces: pl.DataFrame) -> Iterator[tuple[int, Piece]]:
+    """Each piece with its format."""
     for some in pieces.iter_slices(FETCH):
         entries = some.rows(named=True)
         for entry, data in zip(entries, _fetch(view, entries), strict=True):
             if xxhash.xxh3_64_intdigest(data) != entry["digest"]:
                 name = blob_name(view.prefix, (entry["blob"], entry["batch"]))
                 raise OSError(f"{name} does not match its checksum. Run `curvepanel verify`.")
-            periods = np.array(entry["periods"], np.int64)
-            old = entry["format"] == 1
-            yield Placed(
-                np.array(json.loads(entry["names"]), object),
-                periods,
-                np.array(entry["positions"], float),
-                *(_decode_format_1(data) if old else _decode(data, entry["rows"], len(periods))),
-            )
+            labels = np.array(entry["periods"], np.int64), np.array(entry["positions"], float)
+            yield entry["format"], Piece(data, entry["rows"], json.loads(entry["names"]), *labels)
 
 
 def _fetch(view: Snapshot, entries: list[dict[str, Any]]) -> Iterator[bytes]:

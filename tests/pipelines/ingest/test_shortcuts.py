@@ -89,13 +89,15 @@ def test_a_night_reads_and_writes_only_the_last_pages_of_the_index(tmp_path, mon
     st.lists(
         st.floats(allow_nan=False, allow_infinity=False) | st.decimals(0, 999, places=2).map(float),
         min_size=1,
-    )
+    ),
+    st.lists(st.integers(0, 12)),
 )
-def test_packing_loses_no_bit(numbers):
-    values = np.array(numbers)
-    scale, whole, rest = as_decimals(values)
-    data = pack(steps(whole)) + pack(rest) + pack(steps(values.view(np.int64)))
-    whole, start = unpack(data, 0, len(values))
-    rest, start = unpack(data, start, len(values))
-    assert from_decimals(scale, summed(whole), rest).tobytes() == values.tobytes()
-    assert summed(unpack(data, start, len(values))[0]).tobytes() == values.tobytes()
+def test_packing_loses_no_bit(numbers, cuts):
+    values, edges = np.array(numbers), np.unique(np.clip([0, *cuts, len(numbers)], 0, len(numbers)))
+    scales, whole, rest = as_decimals(values, edges)
+    runs = [pack(each, edges) for each in (steps(whole, edges), rest, steps(values.view(np.int64), edges))]
+    whole, rest, bits = (unpack(each, edges) for each in runs)
+    assert from_decimals(scales, summed(whole, edges), rest, edges).tobytes() == values.tobytes()
+    assert summed(bits, edges).tobytes() == values.tobytes()
+    last, own = values[edges[-2] :], edges[-2:] - edges[-2]
+    assert pack(steps(as_decimals(last, own)[1], own), own) == runs[0][-1:]  # whatever its neighbours are
