@@ -59,6 +59,7 @@ def _cause(error: Exception) -> str:
 def script() -> int:
     """The installed command. Stopped by Ctrl-C or SIGTERM, it cleans up but waits for no running task."""
     gc.set_threshold(200_000)  # imports make many objects and little garbage
+    sys.setswitchinterval(5e-4)  # a thread back from NumPy or a file would otherwise wait 5 ms for its turn
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not end the command in an ASCII locale
         sys.stdout.reconfigure(errors="backslashreplace")

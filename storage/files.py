@@ -139,7 +139,7 @@ def sha256(file: RawFile) -> str:
     state = hashlib.sha256()
     try:
         with file.open() as stream:
-            while data := stream.read(2**20):
+            while data := stream.read(2**22):
                 state.update(data)
     except PermissionError as error:
         raise InputError(f"{file.name} cannot be read ({error}). Mend its permissions.") from error

@@ -14,10 +14,13 @@ from ... import InputError
 from ...storage.files import RawFile, has_changed, sha256
 from ...storage.store.lineage import fingerprint
 from ...storage.urls import is_url
+from ..calendar.periods import sessions_between
+from ..config.grid import Grid
 from ..execution.engine import current_engine
 
 T = TypeVar("T")
 RECENT_SECONDS = 3600  # older files are not looked for among those that processes hold open
+SLOW_BYTES = 2**27  # take long enough to hash that other work is done meanwhile
 
 
 @dataclass(frozen=True)
@@ -58,12 +61,24 @@ def unread(files: list[RawFile], known: pl.DataFrame) -> list[RawFile]:
     return [file for file in files if not is_held(file)]
 
 
-def find_arrivals(fresh: list[RawFile], settle: float) -> tuple[list[Arrival], list[str]]:
+def find_arrivals(fresh: list[RawFile], settle: float, grid: Grid) -> tuple[list[Arrival], list[str]]:
     """Unread files with their hashes, and the names of those still being written."""
     busy = _being_written(fresh, settle)
     ready = [file for file in fresh if file.name not in busy]
     tasks = [partial(_hash, run) for run in batches(ready, [file.size for file in ready])]
-    return [arrival for run in current_engine().map("hashing", tasks) for arrival in run], sorted(busy)
+    engine = current_engine()
+    if engine.client is None and engine.lanes > 1 and sum(file.size for file in ready) > SLOW_BYTES:
+        tasks.insert(0, partial(_warm_up, grid))
+    return [arrival for run in engine.map("hashing", tasks) for arrival in run], sorted(busy)
+
+
+def _warm_up(grid: Grid) -> list[Arrival]:
+    """Hashing leaves the interpreter free. Later, each of these would hold up every thread."""
+    import dask.array  # noqa: F401  (xarray loads it on first use)
+
+    if grid.is_exchange:  # most files are of this decade
+        sessions_between(grid, time.time_ns(), time.time_ns())
+    return []
 
 
 def _hash(files: list[RawFile]) -> list[Arrival]:

@@ -35,6 +35,22 @@ class Coverage(NamedTuple):
     spans: Array  # (series, 3): its first and last period, and its number of curves
 
 
+class Extent(NamedTuple):
+    """Of each (time, series) curve."""
+
+    seen: Array  # the mask of its points that have a value
+    counts: Array
+    lowest: Array
+    highest: Array
+
+
+def extent_of(values: Array) -> Extent:
+    seen = values == values
+    return Extent(
+        seen, seen.sum(axis=2, dtype=np.int32), *(each.reduce(values, 2) for each in (np.fmin, np.fmax))
+    )
+
+
 @dataclass
 class Clues:
     """One task's notes on one field."""
@@ -75,12 +91,12 @@ class Clues:
             labels, counts = np.unique(periods[apart | bars], return_counts=True)
             self.conflicts.update(dict(zip(labels.tolist(), counts.tolist(), strict=True)))
 
-    def saw_tile(self, values: Array, axes: Axes, *, summed: bool) -> None:
+    def saw_tile(self, values: Array, extent: Extent, axes: Axes, *, summed: bool) -> None:
         """A merged tile's (time, series, point) values. Sums may be 0 or leap, so none of them is odd."""
-        self.coverage.append(_coverage(values, axes))
+        self.coverage.append(_coverage(extent, axes))
         if summed:
             return
-        lowest, highest = (extreme.reduce(extreme.reduce(values), axis=1) for extreme in (np.fmin, np.fmax))
+        lowest, highest = np.fmin.reduce(extent.lowest), np.fmax.reduce(extent.highest)
         if len(wild := np.flatnonzero(highest / 50 > lowest)):
             self.odd += _odd_values(values[:, wild], axes, wild)
 
@@ -97,10 +113,9 @@ def joined(several: list[Clues]) -> Clues:
     return whole
 
 
-def _coverage(values: Array, axes: Axes) -> Coverage:
-    seen = values == values
-    curves, by_point = seen.any(axis=2), seen.sum(axis=1, dtype=np.int32)
-    ending = np.bincount(axes.lengths, curves.sum(axis=1), values.shape[2] + 1)
+def _coverage(extent: Extent, axes: Axes) -> Coverage:
+    curves, by_point = extent.counts > 0, extent.seen.sum(axis=1, dtype=np.int32)
+    ending = np.bincount(axes.lengths, curves.sum(axis=1), by_point.shape[1] + 1)
     used, counts = curves.any(axis=1), curves.sum(axis=0)
     first, last = axes.periods[curves.argmax(axis=0)], axes.periods[::-1][curves[::-1].argmax(axis=0)]
     return Coverage(

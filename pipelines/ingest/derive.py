@@ -17,6 +17,7 @@ from ...storage.store.schema import OBSERVATIONS, TALLIES
 from ...storage.store.writer import Transaction, Writer
 from ..config.words import label
 from .axes import read_axes
+from .clues import extent_of
 from .merge import Merged, write_tile
 from .observe import DIGESTS, describe_panel, write_labels, write_tiles
 from .tiles import Tile
@@ -82,4 +83,4 @@ def _derive(source: Snapshot, name: str, ticket: bytes, staged: Snapshot, tile: 
             "list the number in missing under [source] if it stands for none."
         )
     values, counts = volatility(prices), np.zeros((height, width, len(TALLIES)), np.int64)
-    return write_tile(ticket, staged, tile, values, counts, zero_is_stale=False)
+    return write_tile(ticket, staged, tile, values, extent_of(values), counts, zero_is_stale=False)

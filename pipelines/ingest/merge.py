@@ -18,14 +18,14 @@ from ...storage.store.repository import Snapshot
 from ...storage.store.schema import OBSERVATIONS, TALLIES
 from ...storage.store.writer import receipt, redeem
 from ..config.words import label
-from .clues import Clues
+from .clues import Clues, Extent, extent_of
 from .rules import Factors
 from .splits import Jumps, scan_tile
 from .tiles import Merging, Tile
 
 BYTES_A_ROW = 160  # while rows that share cells are sorted
 STALE_POINTS = 10  # a curve of this many equal values is stale
-ZEROS = TALLIES.index("zeros")
+ZEROS, UNKNOWN = TALLIES.index("zeros"), TALLIES.index("unknown")
 
 
 class Merged(NamedTuple):
@@ -40,45 +40,53 @@ class Merged(NamedTuple):
 def merge_tile(ticket: bytes, staged: Snapshot, tile: Tile, merging: Merging, task_bytes: int) -> Merged:
     """Rebuild a tile from its pieces, and write the chunks that come out different."""
     clues, points = Clues(), staged.array(OBSERVATIONS).shape[2]
-    values, counts = tile_values(staged, tile, points, merging, task_bytes, clues)
-    merged = write_tile(ticket, staged, tile, values, counts, zero_is_stale=merging.unit != "shares")
+    values, extent, counts = tile_values(staged, tile, points, merging, task_bytes, clues)
+    merged = write_tile(ticket, staged, tile, values, extent, counts, zero_is_stale=merging.unit != "shares")
     return merged._replace(
-        jumps=scan_tile(values, tile.axes) if merging.unit == "price" else None, clues=clues
+        jumps=scan_tile(values, tile.axes, extent) if merging.unit == "price" else None, clues=clues
     )
 
 
 def write_tile(
-    ticket: bytes, staged: Snapshot, tile: Tile, values: Array, counts: Array, *, zero_is_stale: bool
+    ticket: bytes,
+    staged: Snapshot,
+    tile: Tile,
+    values: Array,
+    extent: Extent,
+    counts: Array,
+    *,
+    zero_is_stale: bool,
 ) -> Merged:
     """Write the chunks that differ from those stored, and complete each curve's `counts`."""
     session = redeem(ticket)
     stored = zarr.open_array(session.store, path=staged.path(OBSERVATIONS), mode="r+", zarr_format=3)
     (rows, columns), digests = tile.axes.chunks, np.zeros_like(tile.digests)
-    for i, j in np.ndindex(digests.shape):
-        place = np.s_[i * rows : (i + 1) * rows, j * columns : (j + 1) * columns]
-        block = np.ascontiguousarray(values[place])
-        seen = block.shape[2] - np.count_nonzero(np.isnan(block), axis=2) - counts[place][..., ZEROS]
-        highest = np.fmax.reduce(block, axis=2)
-        stale = (
-            (seen >= STALE_POINTS)
-            & (highest == np.fmin.reduce(block, axis=2))
-            & (zero_is_stale | (highest != 0))
-        )
-        counts[place][..., :3] = np.stack([seen > 0, seen, stale], axis=-1)
-        digests[i, j] = digest(block, seen > 0)
-        if digests[i, j] != tile.digests[i, j]:
-            top, left = (tile.corner[0] + i) * rows, (tile.corner[1] + j) * columns
-            stored[top : top + len(block), left : left + block.shape[1]] = block
+    seen, highest = extent.counts - counts[..., ZEROS], extent.highest
+    stale = (seen >= STALE_POINTS) & (highest == extent.lowest) & (zero_is_stale | (highest != 0))
+    counts[..., :3] = np.stack([seen > 0, seen, stale], axis=-1)
+    places = {
+        (i, j): np.s_[i * rows : (i + 1) * rows, j * columns : (j + 1) * columns]
+        for i, j in np.ndindex(digests.shape)
+    }
+    for at, place in places.items():
+        digests[at] = digest(values[place], seen[place] > 0)
+    changed = [place for at, place in places.items() if digests[at] != tile.digests[at]]
+    if 2 * len(changed) > len(places) and not digests[digests == tile.digests].any():
+        changed = [np.s_[0:, 0:]]  # in one call, Zarr writes them side by side
+    for down, across in changed:
+        top, left = tile.corner[0] * rows + down.start, tile.corner[1] * columns + across.start
+        block = values[down, across]
+        stored[top : top + len(block), left : left + block.shape[1]] = block
     tally = np.add.reduceat(counts, np.arange(0, counts.shape[1], columns), axis=1)
-    down, across = np.nonzero(counts[..., TALLIES.index("stale")])
+    down, across = np.nonzero(stale)
     names, periods = tile.axes.series[across].tolist(), tile.axes.periods[down].tolist()
     return Merged(receipt(session), digests, tally, dict(zip(names, periods, strict=True)), None, Clues())
 
 
 def tile_values(
     staged: Snapshot, tile: Tile, points: int, merging: Merging, task_bytes: int, clues: Clues
-) -> tuple[Array, Array]:
-    """A tile's values, and each curve's tallies, with all but the first three filled in."""
+) -> tuple[Array, Extent, Array]:
+    """A tile's values with their extent, and each curve's tallies, with all but the first three filled in."""
     axes = tile.axes
     values = np.full((*axes.shape[:2], points), np.nan)
     counts = np.zeros((*values.shape[:2], len(TALLIES)), np.int64)
@@ -86,15 +94,18 @@ def tile_values(
         _reduce(staged, tile, merging, values, counts, task_bytes, clues)
     if merging.how.rows == "totals":
         values = rises(values.reshape(-1, points)).reshape(values.shape)
-    clues.saw_tile(values, axes, summed=merging.how.reduce == "sum" or merging.unit == "shares")
+    extent = extent_of(values)
+    clues.saw_tile(values, extent, axes, summed=merging.how.reduce == "sum" or merging.unit == "shares")
     if merging.frontier:  # what is yet to come of the last period is no zero
         period, seen = merging.frontier
         counts[..., ZEROS] = fill_zeros(
             values, np.where(axes.periods == period, axes.lengths.clip(0, seen), axes.lengths)
         )
     if merging.how.rows in ("bars", "totals") and (unknown := values < 0).any():
-        values[unknown], counts[..., TALLIES.index("unknown")] = np.nan, unknown.sum(axis=2)
-    return values, counts
+        values[unknown], counts[..., UNKNOWN] = np.nan, unknown.sum(axis=2)
+    if counts[..., ZEROS].any() or counts[..., UNKNOWN].any():
+        extent = extent_of(values)
+    return values, extent, counts
 
 
 def _rows(
@@ -103,7 +114,7 @@ def _rows(
     """The rows within the tile, renamed and adjusted: flat cell and value; in `order`, offset, key, slot."""
     axes, rules = tile.axes, merging.rules
     factors, applied = (Factors(each, merging.grid, axes.periods) for each in (rules.factors, rules.applied))
-    column_of = {name: index for index, name in enumerate(axes.series)}
+    column_of = {name: index * points for index, name in enumerate(axes.series)}
     outside, slots, ends, done = -(2**60), pieces["slot"].to_numpy(), pieces["rows"].cum_sum().to_numpy(), 0
     for version, raw in read_joined(staged, pieces, order=order or bool(factors.cuts or applied.cuts)):
         piece, value = rules.renamed(raw), raw.value
@@ -111,9 +122,7 @@ def _rows(
             value = np.where(value < 0, -np.inf, value)  # so that a sum with an unknown bar is unknown
         if factors.cuts or applied.cuts:
             value = value * (factors.of(piece) / (applied.of(raw) if version == 1 else 1))
-        column = np.array(
-            [column_of[name] * points if name in column_of else outside for name in piece.names]
-        )
+        column = np.fromiter(map(column_of.get, piece.names, itertools.repeat(outside)), int)
         row = np.minimum(np.searchsorted(axes.periods, piece.periods), len(axes.periods) - 1)
         lengths = np.where(axes.periods[row] == piece.periods, axes.lengths[row], 2**31)
         if not axes.positions and piece.point.max() >= lengths.min():

@@ -47,9 +47,9 @@ class Rules:
 
     def renamed(self, piece: Placed) -> Placed:
         """The piece with series in place of its names."""
-        listed = [at for at, name in enumerate(piece.names) if name in self.ranges]
-        if not listed:
+        if not self.ranges or self.ranges.keys().isdisjoint(piece.names):
             return piece
+        listed = [at for at, name in enumerate(piece.names) if name in self.ranges]
         places = {name: at for at, name in enumerate(piece.names)}
         index = np.arange(len(places)).repeat(len(piece.periods)).reshape(len(places), -1)
         for at in listed:

@@ -8,6 +8,7 @@ from ...ops.types import Array
 from ..config.grid import DAY, Grid
 from ..config.words import counted, label, listed
 from .axes import Axes
+from .clues import Extent, extent_of
 
 RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
 NEAR = 0.04  # of a ratio, in logarithms
@@ -32,16 +33,13 @@ def _splits(before: Array, after: Array) -> Array:
     return ratios
 
 
-def scan_tile(values: Array, axes: Axes) -> Jumps:
+def scan_tile(values: Array, axes: Axes, extent: Extent | None = None) -> Jumps:
     """The likely splits within (time, series, point) values, and the prices at their edges."""
-    first, last = values[..., 0].copy(), values[..., -1].copy()
-    for end, curves in ((first, values), (last, values[..., ::-1])):
-        for row in np.flatnonzero(np.isnan(end).any(axis=1)):
-            end[row] = curves[row, np.arange(end.shape[1]), np.isnan(curves[row]).argmin(axis=1)]
+    seen, counts, lowest, highest = extent or extent_of(values)
+    ends = seen.argmax(axis=2), -1 - seen[..., ::-1].argmax(axis=2)
+    first, last = (np.take_along_axis(values, end[..., None], 2)[..., 0] for end in ends)
     with np.errstate(all="ignore"):
-        lowest, highest = np.fmin.reduce(values, axis=2), np.fmax.reduce(values, axis=2)
         calm = (lowest > 0) & (np.log(highest / lowest) < CALM) & (not axes.positions)
-    counts = np.count_nonzero(values == values, axis=2)
     calm &= counts >= TRADED * counts.max(axis=1, keepdims=True)
     first, last = np.where(calm, first, np.nan), np.where(calm, last, np.nan)
     ratios, periods = _splits(last[:-1], first[1:]), axes.periods.tolist()

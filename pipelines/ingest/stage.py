@@ -82,7 +82,7 @@ def _find_arrivals(
     """Give each field the files that it lacks. Returns the names of those still being written."""
     lacking = [{file.name for file in unread(files, each.files)} for each in holdings]
     fresh = [file for file in files if any(file.name in own for own in lacking)]
-    arrivals, busy = find_arrivals(fresh, config.source.settle)
+    arrivals, busy = find_arrivals(fresh, config.source.settle, config.grid)
     current = {view.prefix: view for view in views(before).values()} if before else {}
     for each, own in zip(holdings, lacking, strict=True):
         each.arrivals = [arrival for arrival in arrivals if arrival.file.name in own]

@@ -145,7 +145,7 @@ def _observations(view: Snapshot, record: Record) -> Gaps:
 
 def _merge_again(view: Snapshot, tile: Tile, merging: Merging) -> Gaps:
     stored = view.array(OBSERVATIONS)
-    values, _ = tile_values(view, tile, stored.shape[2], merging, current_engine().task_bytes, Clues())
+    values, *_ = tile_values(view, tile, stored.shape[2], merging, current_engine().task_bytes, Clues())
     top, left = np.multiply(tile.corner, tile.axes.chunks).tolist()
     return {"value": gap(np.asarray(stored[top : top + len(values), left : left + values.shape[1]]), values)}
 

@@ -1,5 +1,6 @@
 """What every reader returns."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -63,12 +64,12 @@ def distinct(hashes: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
 
 def index_names(column: pl.Series) -> tuple[list[str], NDArray[Any]]:
     """The distinct names in a column of text, trimmed and sorted, and each row's among them. A null is ""."""
-    column = column.fill_null("")
-    if len(column) > 1000:  # a series' rows usually lie together
-        starts = column.ne_missing(column.shift()).arg_true()
-        if 4 * len(starts) < len(column):
-            names, places = index_names(column.gather(starts))
-            return names, np.repeat(places, np.diff(starts.to_numpy(), append=len(column)))
+    lengths = None
+    if len(column) > 1000 and column[:1000].rle_id()[-1] < 250:  # a series' rows usually lie together
+        lengths, column = column.rle().struct.unnest().get_columns()
     codes, examples = distinct(column.hash().to_numpy())
-    trimmed = column.gather(examples).str.strip_chars().str.normalize("NFC")
-    return trimmed.unique().sort().to_list(), (trimmed.rank("dense").to_numpy().astype(int) - 1)[codes]
+    written = column.gather(examples).str.strip_chars().to_list()
+    trimmed = [unicodedata.normalize("NFC", name or "") for name in written]
+    places = {name: at for at, name in enumerate(sorted(dict.fromkeys(trimmed)))}
+    index = np.fromiter(map(places.__getitem__, trimmed), int, len(trimmed))[codes]
+    return list(places), index if lengths is None else index.repeat(lengths.to_numpy())

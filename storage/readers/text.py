@@ -97,8 +97,11 @@ class Text:
         if size < 2**20 or not isinstance(getattr(stream, "raw", None), io.FileIO):
             return stream.read(size) + self._rest_of_line(stream)
         start = stream.tell()
-        stream.seek(start + size)
-        size += len(self._rest_of_line(stream))
+        if (left := stream.seek(0, io.SEEK_END) - start) <= size * 1.25:  # too little for a chunk of its own
+            size = left
+        else:
+            stream.seek(start + size)
+            size += len(self._rest_of_line(stream))
         stream.seek(start)
         return stream.read(size)
 
