@@ -35,10 +35,13 @@ PLAIN = StageFlags()
 
 def execute(stage: str, config: str, flags: Flags, rebuild: bool = False) -> dict[str, Any]:
     """Do one stage, or all for "run", directly or as a flow."""
+    from ..pipelines.execution.memory import reuse_memory
     from ..pipelines.run import Options, load_config, run_stages, stages_of
 
     loaded = load_config(config)  # before any server starts
     options = Options(flags.workers, flags.memory, flags.scheduler, flags.wait, rebuild)
+    if flags.memory is None:
+        reuse_memory()
     with progress_bars(flags.json):
         if not flags.prefect and not os.environ.get("PREFECT_API_URL"):
             return run_stages(loaded, stages_of(stage), options)

@@ -13,7 +13,7 @@ PROCESS_BYTES = 300 * MB  # an interpreter with the libraries loaded
 LEAST_TASK_BYTES = 64 * MB
 MOST_TASK_BYTES = 512 * MB  # larger blocks are no faster
 SOLVER_COPIES = 6  # of a matrix: itself, its twin under the other fill, and an eigen-solver's work
-M_ARENA_MAX = -8  # of glibc's malloc.h
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # of glibc's malloc.h
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,12 @@ def make_budget(memory: str | int | None, lanes: int, processes: int) -> Budget:
 def release_memory() -> None:
     """Ask glibc to give back what finished tasks freed. It keeps hundreds of MB otherwise."""
     _glibc("malloc_trim", 0)
+
+
+def reuse_memory() -> None:
+    """Ask glibc to keep freed blocks for the next batch, which would otherwise pay for fresh pages."""
+    _glibc("mallopt", M_MMAP_THRESHOLD, 2**25)
+    _glibc("mallopt", M_TRIM_THRESHOLD, 2**27)
 
 
 def limit_heaps(count: int) -> None:
