@@ -43,6 +43,7 @@ class Past(NamedTuple):
     fitted: int  # the periods, from the first, that give the rule
     width: int  # of the curves themselves, which may be more than d
     paths: Array | None = None  # (time, trend), where the trends have been found already
+    loadings: Array | None = None  # (d, trend), where those have
 
 
 def fit_rule(past: Past, terms: Array, settings: Settings) -> Rule:
@@ -68,14 +69,14 @@ def fit_rules(pasts: Sequence[Past], terms: Array, settings: Sequence[Settings])
 
 def _without_factors(past: Past, terms: Array, settings: Settings) -> tuple[Rule, Array | None]:
     """The rule of the terms and trends alone, and what they leave, if anything."""
-    values, mean, fitted, _, paths = past
+    values, mean, fitted, _, paths, loadings = past
     level = mean * (settings.limit == "none")
     slopes = least_squares(terms[:fitted], values[:fitted])
     rest, floor = values + level - terms @ slopes, ROUNDING * np.abs(values[:fitted]).max()
     levels, trends = np.zeros_like(values) - level, 0
     if np.abs(rest[:fitted]).max() > floor:
         if paths is None:
-            loadings = fit_trends(rest[:fitted], settings).loadings
+            loadings = fit_trends(rest[:fitted], settings).loadings if loadings is None else loadings
             walks, trends = rest @ loadings @ loadings.T, loadings.shape[1]
         else:
             paths = paths - terms @ least_squares(terms[:fitted], paths[:fitted])

@@ -15,7 +15,7 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs, solve_triangular
 
 from ..linalg.eigen import loading_signs
 from ..linalg.operators import lagged_products
-from ..stats.diagnostics import judge
+from ..stats.diagnostics import is_white
 from ..stats.dynamics import fit_ar, fit_var
 from ..stats.order_selection import criteria, least_periods, mse_surface
 from ..types import Array
@@ -98,7 +98,7 @@ def estimate(values: Array, settings: Settings, width: int | None = None) -> Fit
     white = np.array(fit.rank > 0)
     for lags in sorted({settings.lags, *fit.order[fit.order > settings.lags].tolist()}):
         if (doubted := white & ((fit.order == lags) | (lags == settings.lags))).any():
-            white[doubted] = judge(values[doubted] if doubted.ndim else values, lags, width).white
+            white[doubted] = is_white(values[doubted] if doubted.ndim else values, lags, width)
     return without_factors(fit, white)
 
 

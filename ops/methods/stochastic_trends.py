@@ -10,7 +10,7 @@ import numpy as np
 from ..linalg.completion import completed
 from ..linalg.eigen import eigenpairs, signs
 from ..linalg.operators import lagged_products
-from ..stats.diagnostics import judge
+from ..stats.diagnostics import is_white
 from ..stats.persistence import most_trends, step_axes
 from ..stats.steps import step_scales
 from ..stats.trend_tables import MOST_TRENDS, p_values
@@ -201,7 +201,7 @@ def panel_trends(block: Array, present: Array, terms: Array, settings: Settings)
         block, present, terms, lambda past: fit_trends(residuals(past, terms), settings).trends
     )
     past = values[:fitted]
-    white = bool(judge(past - past.mean(axis=0), JUDGED_LAGS).white)
+    white = bool(is_white(past - past.mean(axis=0), JUDGED_LAGS))
     fit = fit_trends(residuals(past, terms), settings.given(white))
     return PanelTrends(fit, white, values @ fit.loadings)
 

@@ -20,18 +20,34 @@ class Verdict(NamedTuple):
     dependence: Array  # the p-value of white noise
 
 
-def judge(values: Array, lags: int, width: int | None = None, bootstrap: bool = True) -> Verdict:
+def judge(values: Array, lags: int, bootstrap: bool = True) -> Verdict:
     """The verdicts on centred (…, time, dimension) series, one for each index of the leading axes.
 
-    If the values are coordinates of wider curves, `width` is theirs. Without `bootstrap` the joint test is
-    the plain portmanteau.
+    Without `bootstrap` the joint test is the plain portmanteau.
     """
-    if (width or values.shape[-1]) >= values.shape[-2]:
+    if values.shape[-1] >= values.shape[-2]:
         gram, test = values @ values.mT, wild_portmanteau_of_gram if bootstrap else portmanteau_of_gram
         return verdict_on(scores_of_gram(gram), test(gram, lags), lags)
     scores = leading_scores(values)
     joint = wild_portmanteau(scores, lags) if bootstrap else portmanteau(values, lags)
     return verdict_on(scores, joint, lags)
+
+
+def is_white(values: Array, lags: int, width: int | None = None) -> Array:
+    """As `judge` finds, but without the joint test for series whose leading scores settle it.
+
+    If the values are coordinates of wider curves, `width` is theirs.
+    """
+    gram = values @ values.mT if (width or values.shape[-1]) >= values.shape[-2] else None
+    scores = leading_scores(values) if gram is None else scores_of_gram(gram)
+    white = np.array(verdict_on(scores, 1, lags).white)
+    if white.any():
+        own = white if white.ndim else ...
+        joint = (
+            wild_portmanteau(scores[own], lags) if gram is None else wild_portmanteau_of_gram(gram[own], lags)
+        )
+        white[own] = ~(2 * joint < LEVEL)
+    return white
 
 
 def verdict_on(scores: Array, joint: Array | float, lags: int) -> Verdict:
@@ -67,10 +83,20 @@ def scores_p_value(scores: Array, lags: int) -> Array:
     """
     rows, variances = _rows(scores)
     real = variances[..., : rows.shape[-2]] > 0
-    rising, falling = (np.argsort(np.argsort(each, kind="stable")) for each in (rows, -rows))
-    ranks = (rising - falling) / 2  # centred, and equal for ties
-    p_values = np.where(real, portmanteau(ranks[..., None], lags), 1)
+    p_values = np.where(real, portmanteau(_ranks(rows)[..., None], lags), 1)
     return np.fmin.reduce(p_values, axis=-1) * np.maximum(1, real.sum(axis=-1))
+
+
+def _ranks(rows: Array) -> Array:
+    """Along the last axis: centred, and equal for ties."""
+    order, ranks, places = rows.argsort(), np.empty(rows.shape), np.arange(rows.shape[-1])
+    rises = np.diff(np.take_along_axis(rows, order, -1), prepend=-np.inf, append=np.inf) > 0
+    below, above = places, places[::-1]
+    if not rises.all():
+        below = np.maximum.accumulate(below * rises[..., :-1], axis=-1)
+        above = np.maximum.accumulate(places * rises[..., :0:-1], axis=-1)[..., ::-1]
+    np.put_along_axis(ranks, order, (below - above) / 2, -1)
+    return ranks
 
 
 def scores_trend(scores: Array) -> Array:

@@ -226,16 +226,16 @@ def _fit_batch(
     verdict = judge(batch - means[:, None], JUDGED_LAGS, bootstrap=settings.reduction != "levels")
     onward = np.isin(rows, steps) | (rows > steps[-1])
     carried = np.minimum(np.arange(onward.sum()), fitted - 1)
-    rules = fit_rules(
-        [Past(values[carried] - mean, mean, fitted, size) for values, mean in zip(batch, means, strict=True)],
-        terms_until(settings, rows[onward], numbers[onward]),
-        [_for_rule(settings, white) for white in verdict.white],
+    fits, pasts, ruling = [], [], [_for_rule(settings, white) for white in verdict.white]
+    for values, mean, white, rule in zip(batch, means, verdict.white, ruling, strict=True):
+        fits.append(fit_trends(residuals(values, terms), own := settings.given(white)))
+        pasts.append(
+            Past(values[carried] - mean, mean, fitted, size, None, fits[-1].loadings if own == rule else None)
+        )
+    rules = fit_rules(pasts, terms_until(settings, rows[onward], numbers[onward]), ruling)
+    found = stack_ragged(
+        enumerate(fit._asdict() | held_rule(rule) for fit, rule in zip(fits, rules, strict=True))
     )
-    fits = [
-        fit_trends(residuals(values, terms), settings.given(white))._asdict() | held_rule(rule)
-        for values, white, rule in zip(batch, verdict.white, rules, strict=True)
-    ]
-    found = stack_ragged(enumerate(fits))
     status = np.where(found["trends"] < (settings.trends or 0), "too few dimensions", OK)
     status = np.where(found["components"] > 0, status, "deterministic")
     return found | verdict._asdict() | {"status": status}

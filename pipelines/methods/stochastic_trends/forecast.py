@@ -8,7 +8,7 @@ import xarray as xr
 from ....ops.forecast.trends import Past, Rule, fit_rule, follow, terms_at
 from ....ops.linalg.eigen import signs
 from ....ops.methods.stochastic_trends import JUDGED_LAGS, PanelTrends, Settings, panel_trends, regressors
-from ....ops.stats.diagnostics import judge
+from ....ops.stats.diagnostics import is_white
 from ....ops.types import Array
 from ...config.keywords import settings_from
 from ...panel.spanning import Spanning
@@ -77,7 +77,7 @@ def _forecaster(keywords: Keywords) -> Forecaster:
 def _predict(settings: Settings, sample: Sample) -> Prediction:
     settings = settings.alone(sample.width, sample.fitted) if sample.alone else settings
     if sample.counted is None and (settings.reduces or settings.gated):
-        settings = settings.given(judge(sample.values[: sample.fitted], JUDGED_LAGS, sample.width).white)
+        settings = settings.given(is_white(sample.values[: sample.fitted], JUDGED_LAGS, sample.width))
     when, ahead = (sample.steps - sample.steps[-1], sample.numbers), np.arange(1, sample.horizon + 1)
     paths = None if sample.counted is None else sample.counted.paths
     past = Past(sample.values, sample.level, sample.fitted, sample.width, paths)

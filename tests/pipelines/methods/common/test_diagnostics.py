@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from literal_guo import planted
 from scipy.signal import lfilter
+from scipy.stats import rankdata
 
-from curvepanel.ops.stats.diagnostics import judge
+from curvepanel.ops.stats.diagnostics import is_white, judge, scores_p_value
+from curvepanel.ops.stats.portmanteau import portmanteau
 from curvepanel.pipelines.methods.common import diagnostics
 from curvepanel.pipelines.panel.reductions import GRAM
 from curvepanel.pipelines.panel.usable import as_panel
@@ -62,3 +64,19 @@ def test_series_are_judged_one_by_one():
     white, trending = diagnostics.diagnose_each(np.array(list("abcd")), verdict, 2)
     assert "2 of 4 series (a, d) show no serial dependence" in white
     assert "1 of 4 series (c) trend" in trending
+
+
+@pytest.mark.parametrize("shape", [(60, 200, 4), (60, 30, 40)])
+def test_the_short_way_to_white_noise_gives_the_same_verdicts(shape):
+    noise = np.random.default_rng(0).normal(size=shape)
+    values = noise[:, 1:] + np.linspace(0, 0.5, len(noise))[:, None, None] * noise[:, :-1]
+    values -= values.mean(axis=1, keepdims=True)
+    white = judge(values, 2).white
+    assert 0 < white.sum() < len(white)
+    assert is_white(values, 2).tolist() == [bool(is_white(each, 2)) for each in values] == white.tolist()
+
+
+@pytest.mark.parametrize("decimals", [0, 9])
+def test_scores_are_tested_on_their_average_ranks(decimals):
+    scores = np.random.default_rng(0).normal(size=(20, 80, 1)).round(decimals)
+    assert np.allclose(scores_p_value(scores, 2), portmanteau(rankdata(scores, axis=1) - 40.5, 2))
