@@ -37,9 +37,19 @@ SAMPLE_BATCHES, SAMPLE_BATCH_BYTES = 8, 4 * 2**20  # of each of three files
 SLACK = 1.25  # freed memory does not all go back to the system
 
 
-def make_plan(config: Config, stages: Sequence[str], budget: Budget, *, rebuild: bool = False) -> Plan:
-    """The plan as `--dry-run --json` prints it. A budget too small for it is refused."""
-    snapshot = find_snapshot(config.location) if exists(config.location) and not rebuild else None
+def make_plan(
+    config: Config,
+    stages: Sequence[str],
+    budget: Budget,
+    *,
+    rebuild: bool = False,
+    head: Snapshot | None = None,
+) -> Plan:
+    """The plan as `--dry-run --json` prints it. A budget too small for it is refused.
+
+    `head` is the store as a run under way has it.
+    """
+    snapshot = None if rebuild or not exists(config.location) else head or find_snapshot(config.location)
     snapshot = snapshot if snapshot and read_record(field_view(snapshot), "observations") else None
     files = _unread(config, snapshot) if "ingest" in stages else []
     if not snapshot and not files:
@@ -62,6 +72,15 @@ def make_plan(config: Config, stages: Sequence[str], budget: Budget, *, rebuild:
             f"{shape.series:,} series: the least that would work is {math.ceil(least / MB)}MB."
             + (specs()[joint[name].method].cost.remedy if solver > 8 * SOLVER_COPIES * side**2 else "")
         )
+    for name, horizon in _horizons(config, snapshot, due).items() if "forecast" in stages else ():
+        ahead = specs()[config.models[name].method].cost.ahead
+        solver = max(solver, need := 8 * shape.series * shape.points * (ahead(horizon) if ahead else 0))
+        if (least := budget.overhead + need) > budget.total:
+            raise InputError(
+                f"--memory {budget.total // MB}MB cannot hold the forecast of [models.{name}] for "
+                f"{shape.series:,} series: the least that would work is {math.ceil(least / MB)}MB. "
+                "Or lower its horizon."
+            )
     observed = max(8 * shape.periods * shape.series * shape.points, sum(file.size for file in files))
     tasks = min(budget.lanes * budget.task_bytes, 4 * COPIES * observed)
     passes = {name: specs()[model.method].cost.passes for name, model in models.items()}
@@ -80,6 +99,18 @@ def make_plan(config: Config, stages: Sequence[str], budget: Budget, *, rebuild:
         "memory": budget.total,
         "peak": min(budget.total, budget.overhead + int(SLACK * (tasks + solver))),
     }
+
+
+def _horizons(config: Config, snapshot: Snapshot | None, due: Sequence[str]) -> dict[str, int]:
+    """Of the forecasts whose models are `due`, or that are asked for anew."""
+    found = {}
+    for name, model in config.models.items():
+        stored = read_record(snapshot, f"forecasts/{name}").get("parameters") if snapshot else None
+        if model.forecasting.horizon and (
+            name in due or stored != model.forecasting.model_dump(exclude_none=True)
+        ):
+            found[name] = model.forecasting.horizon
+    return found
 
 
 def _held(model: Model, shape: Shape) -> int:

@@ -95,9 +95,13 @@ def run_stages(
     """`around` is handed each stage to call, so that a flow can make a task of it."""
     summary: Summary = {}
     with updating(config.location, options, create="ingest" in stages) as (writer, engine):
-        if options.memory is not None and "fit" in stages and config.models:
-            make_plan(config, stages, engine.budget, rebuild=options.rebuild)  # refuses too small a budget
-        for name in stages:
+        limited = options.memory is not None and config.models and {"fit", "forecast"} & {*stages}
+        for at, name in enumerate(stages):
+            # A plan refuses too small a budget. Until the files are read, the panel's shape is a guess.
+            if limited and (not at or (stages[at - 1] == "ingest" and summary["ingest"]["changed"])):
+                make_plan(
+                    config, stages[at:], engine.budget, rebuild=options.rebuild and not at, head=writer.head
+                )
             summary[name] = around(name, lambda name=name: STAGES[name](writer, config, options))
     return _summarise(config, writer, summary)
 

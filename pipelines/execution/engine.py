@@ -45,6 +45,11 @@ class Engine:
         """What one task may hold."""
         return self.meter.task_bytes() if self.meter else self.budget.task_bytes
 
+    def make_room(self) -> None:
+        """Between the steps of long work outside any task: give back what was freed, if the limit is near."""
+        if self.meter:
+            self.meter.free(self.budget.task_bytes)
+
     def map(self, what: str, tasks: Sequence[Callable[[], T]]) -> list[T]:
         """Run functions of no arguments. For a cluster they must pickle, and be small."""
         return self._run(what, tasks, None)

@@ -4,6 +4,7 @@ import ctypes
 import sys
 from dataclasses import dataclass, replace
 
+from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 
 from ... import InputError
@@ -64,9 +65,12 @@ def reuse_memory() -> None:
     _glibc("mallopt", M_TRIM_THRESHOLD, 2**27)
 
 
-def limit_heaps(count: int) -> None:
-    """glibc gives its threads up to eight heaps a core, and never releases the last 64 MB or so of each."""
-    _glibc("mallopt", M_ARENA_MAX, count)
+def limit_heaps() -> None:
+    """glibc gives its threads up to eight heaps a core, and never releases the last 64 MB or so of each.
+
+    It heeds this limit only while it has no more than eight.
+    """
+    _glibc("mallopt", M_ARENA_MAX, CPU_COUNT)
 
 
 def _glibc(name: str, *arguments: int) -> None:

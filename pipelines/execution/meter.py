@@ -19,7 +19,7 @@ class Meter:
 
     def __init__(self, budget: Budget, client: Any = None) -> None:
         self.budget, self.client, self.process = budget, client, psutil.Process()
-        limit_heaps(budget.lanes)
+        limit_heaps()
         # What a notebook held before the run is not the run's.
         self.limit = int(NEAR * budget.total) + max(0, self.process.memory_info().rss - PROCESS_BYTES)
 

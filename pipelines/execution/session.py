@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ...storage.store.repository import Snapshot
 from ...storage.store.writer import Writer, writing
 from .engine import Engine, start_engine
+from .memory import limit_heaps
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ def computing(snapshot: Snapshot, options: Options) -> Iterator[Engine]:
 
 @contextmanager
 def updating(location: str, options: Options, *, create: bool = False) -> Iterator[tuple[Writer, Engine]]:
+    if options.memory is not None and options.scheduler is None:
+        limit_heaps()  # before the store starts its threads
     with (
         writing(location, create=create, wait=options.wait) as writer,
         computing(writer.head, options) as engine,

@@ -9,6 +9,8 @@ import xarray as xr
 
 from ...ops.forecast.bands import pinball
 from ...ops.types import Array
+from ..execution.engine import current_engine
+from ..execution.spill import loaded, spilled
 from ..methods.common.sequential import Outlook, Sequential, Turn, with_next
 from ..panel.observed import Target
 from .history import History
@@ -21,15 +23,25 @@ NOTE = "The bands come from the model's errors out of sample, scaled to each ser
 
 
 def from_outlook(outlook: Outlook, asked: Asked, seen: Array | None) -> Made:
+    series, size = len(outlook.usual), (len(VARIABLES) + len(asked.quantiles)) * outlook.mean.nbytes
+    runs = np.array_split(np.arange(series), min(series, 1 + 8 * size // current_engine().task_bytes))
+    values = np.concatenate(
+        [spilled(_with_bands(outlook.of(run), asked), len(run) / series) for run in runs], axis=2
+    )
+    warnings = list(outlook.warnings)
+    unfitted, unbanded = loaded(np.isnan(values[:2, 0]).any(axis=2))
+    if bare := int(np.sum(unbanded & ~unfitted)):
+        warnings.append(f"Bands are NaN in {bare:,} series with too few past errors. More periods give them.")
+    return Made(values, [NOTE], warnings, seen, outlook.usual)
+
+
+def _with_bands(outlook: Outlook, asked: Asked) -> Array:
     values = np.empty((len(VARIABLES) + len(asked.quantiles), *outlook.mean.shape))
     for step, (mean, scale) in enumerate(zip(outlook.mean, outlook.scale, strict=True), 1):
         offsets = outlook.offsets(step, np.r_[_ends(asked.level), asked.quantiles])
         whole = np.where(scale == 0, 0, outlook.widest(step, asked.level) * scale)
         values[:, step - 1] = mean + np.array([0 * mean, *offsets[:2], -whole, whole, *offsets[2:]])
-    warnings = list(outlook.warnings)
-    if bare := int(np.sum(np.isnan(values[1, 0]).any(axis=1) & ~np.isnan(values[0, 0]).any(axis=1))):
-        warnings.append(f"Bands are NaN in {bare:,} series with too few past errors. More periods give them.")
-    return Made(values, [NOTE], warnings, seen, outlook.usual)
+    return values
 
 
 def _ends(level: float) -> Array:

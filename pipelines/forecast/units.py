@@ -4,6 +4,7 @@ import numpy as np
 
 from ...ops.curves.transforms import TRANSFORMS
 from ...ops.types import Array
+from ..execution.spill import loaded
 from ..smooth.space import Space
 
 NEVER_NEGATIVE = ("volume", "volatility")  # kinds of field
@@ -39,7 +40,8 @@ def schedule(volumes: Array, usual: Array | None, seen: Array | None = None) -> 
         return shares(volumes)
     usual = np.repeat(usual[None], len(volumes), axis=0)
     if seen is not None:
-        traded, part = (np.sum(each[0] * seen, axis=1, keepdims=True) for each in (volumes, usual))
-        usual[0] = np.where(seen, volumes[0] * part / np.where(traded > 0, traded, np.inf), usual[0])
+        first = loaded(volumes[0])
+        traded, part = (np.sum(each * seen, axis=1, keepdims=True) for each in (first, usual[0]))
+        usual[0] = np.where(seen, first * part / np.where(traded > 0, traded, np.inf), usual[0])
     rest = shares(volumes + (volumes.sum(axis=2, keepdims=True) == 0) * usual)
     return usual + rest * np.maximum(0, 1 - usual.sum(axis=2, keepdims=True))

@@ -65,3 +65,19 @@ def test_an_array_too_large_for_the_budget_is_refused():
         pytest.raises(cp.InputError, match=r"least that would work is --memory"),
     ):
         cp.gram(np.random.default_rng(0).normal(size=(5000, 2, 2)))
+
+
+def test_a_horizon_that_the_budget_cannot_hold_is_refused_once_the_series_are_known(tmp_path):
+    """The first, middle and last of these files show only three series."""
+    time = np.datetime64("2024-01-01", "ms") + np.arange(12 * 24) * np.timedelta64(1, "h")
+    for index in range(150):
+        table = pl.DataFrame({"time": time, "symbol": f"S{index}", "value": np.arange(len(time)) / 7})
+        table.write_parquet(tmp_path / f"{index}.parquet")
+    config = write(tmp_path, 0, 0, ["auto"])
+    config.write_text(config.read_text().replace("{series}", "*") + "horizon = 1000\n")
+    assert call_json("run", config, "--memory", "450MB", "--dry-run")["series"] == 3
+    done = call("run", config, "--memory", "450MB")
+    assert (done.status, "for 150 series" in done.err, "lower its horizon" in done.err) == (2, True, True)
+    assert not (tmp_path / "a.store").exists()
+    assert call("ingest", config, "--memory", "450MB").status == 0
+    assert call("run", config, "--memory", "450MB", "--dry-run").err == done.err

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 import xarray as xr
 
-from ....ops.forecast.auto.learner import CANDIDATES
+from ....ops.forecast.auto.learner import CANDIDATES, MOST_JUDGED
 from ....ops.types import Array
 from ...config.keywords import Unchecked, checked
 from ...config.models import Offer
@@ -28,6 +28,7 @@ from .walk import Walk, turns
 
 SHOWN = 0.005  # the least weight that is named
 HELD = 600  # numbers for each coefficient of a period, at about five points to a coefficient
+STATE = 135  # and for each point, with the slab of periods that is being read
 
 
 @checked
@@ -140,6 +141,11 @@ def _calendar_note(flags: list[str], effects: Array, scale: Array) -> Iterator[s
         yield f"Past errors show calendar effects: {listed(found, 6)}."
 
 
+def _held_ahead(horizon: int) -> int:
+    """Each forecast is kept until its period comes, and its error is known."""
+    return STATE + min(horizon, MOST_JUDGED) ** 2 // 2 + 6 * horizon
+
+
 def _figures(model: xr.Dataset) -> Iterator[Chart]:
     tried = model[["weight", "relative_error"]].dropna("candidate")
     names, weights, errors = (tried[name].values for name in ("candidate", "weight", "relative_error"))
@@ -163,7 +169,7 @@ SPEC = MethodSpec(
     simulate=simulate_volumes,
     counts={},
     forms={"factors": Sequential(ahead, turns, usual_horizon)},
-    cost=Cost(held=lambda periods, series, size, keywords: HELD * series * size),
+    cost=Cost(held=lambda periods, series, size, keywords: HELD * series * size, ahead=_held_ahead),
     stationary=False,
     figures=_figures,
     offer=Offer("curves", 1, 2 * FEWEST, "volume", "flow", (("horizon", 1),)),

@@ -63,6 +63,8 @@ class Walk:
         self.covariates = Covariates(source, time, numbers, self.lengths, self.points)
         self.known, self.lacking = self.covariates.reach(len(self.rows)) if source.covariates else (0, "")
         self.missing: list[Array] = []  # for each period read, the (covariate, series) counts of holes
+        # One thread, which ends with the walk: a new one for each period would fill heap after heap.
+        self.helper = ThreadPoolExecutor(1, "curvepanel-updates")
         shape = self.points, len(source.series)
         self.learner = Learner(
             *shape, self.flags.shape[1], self.cycle.places, DRIVERS * len(source.covariates), horizon
@@ -81,6 +83,7 @@ class Walk:
         undo = TRANSFORMS[self.source.target.transform].undo
         for index, periods in zip(range(count + 1), coming, strict=False):
             regressed = self._lagged_at(index - 1)
+            self.source.engine.make_room()
             with one_blas_thread():
                 means = self.learner.forecast(periods[: self.horizon], regressed)
             yield self.learner.rule._replace(usual=usual), periods, means, next_point
@@ -97,10 +100,9 @@ class Walk:
             if seen.size < SHARED_VALUES:
                 self.learner.learn(seen)
                 return self.learner.learn_updates(seen)
-            with ThreadPoolExecutor(1, "curvepanel-updates") as pool:
-                next_point = pool.submit(self.learner.learn_updates, seen)
-                self.learner.learn(seen)
-                return next_point.result()
+            next_point = self.helper.submit(self.learner.learn_updates, seen)
+            self.learner.learn(seen)
+            return next_point.result()
 
     def _periods(self) -> Iterator[Period]:
         drivers = Drivers(len(self.source.covariates), self.points, len(self.source.series))

@@ -36,6 +36,7 @@ class Cost(NamedTuple):
     passes: int = 1  # over the panel, at the least, beside the shared Gram matrix
     held: Callable[[int, int, int, Keywords], int] | None = None  # numbers at once, beside that matrix
     remedy: str = ""  # for a budget that cannot hold them
+    ahead: Callable[[int], int] | None = None  # numbers for each series and point in a forecast, by horizon
 
 
 class Evidence(NamedTuple):

@@ -18,6 +18,7 @@ MODELS = {
     "trends": {"method": "stochastic-trends"} | EACH,
     "roots": {"method": "unit-root-factors"} | EACH,
     "joint": {"method": "functional-factors", "horizon": 3},
+    "flow": {"method": "auto", "horizon": 2, "quantiles": [0.2], "update": True},
 }
 
 
