@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 import psutil
 
 T = TypeVar("T")
+PROGRAM = Path(sys.executable).with_name("curvepanel")
 
 
 class Row(NamedTuple):
@@ -53,10 +54,9 @@ class Done(NamedTuple):
 
 def command(*arguments: object) -> Done:
     """Run `curvepanel … --json`. The peak is sampled, and never below the kernel's own figure."""
-    program = Path(sys.executable).with_name("curvepanel")
     start, peak = time.perf_counter(), 0
     with tempfile.TemporaryFile() as output:
-        process = psutil.Popen([program, *map(str, arguments), "--json"], stdout=output)
+        process = psutil.Popen([PROGRAM, *map(str, arguments), "--json"], stdout=output)
         while process.poll() is None:
             with suppress(psutil.Error, OSError):
                 family = [process, *process.children(recursive=True)]

@@ -9,13 +9,13 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
-from measure import Row, command, timed
+from measure import PROGRAM, Row, command
 
 import curvepanel as cp
 
@@ -69,16 +69,21 @@ def write_layouts(folder: Path) -> None:
         os.utime(path, (1e9, 1e9))  # so that no run waits for it to settle
 
 
-def measured(*arguments: object, prepare: partial | None = None) -> tuple[float, float]:
-    """The least time of a few runs of Python or of our command, and the least CPU time."""
-    used = []
+def measured(store: Path, *commands: tuple[object, ...]) -> list[tuple[float, float]]:
+    """Each command's least time, and least CPU time. They take turns, so that a slow spell meets them all.
 
-    def run() -> None:
-        start = sum(os.times()[2:4])
-        subprocess.run(arguments, check=True) if arguments[0] == sys.executable else command(*arguments)  # pyright: ignore
-        used.append(sum(os.times()[2:4]) - start)
-
-    return timed(run, int(os.environ.get("REPEATS", "2")), prepare or tuple)[0], min(used)
+    An ingest starts with no store.
+    """
+    runs: list[list[tuple[float, float]]] = [[] for _ in commands]
+    for _ in range(int(os.environ.get("REPEATS", "3"))):
+        for own, arguments in zip(runs, commands, strict=True):
+            if "ingest" in arguments:
+                shutil.rmtree(store, ignore_errors=True)
+            os.sync()
+            start, used = time.perf_counter(), sum(os.times()[2:4])
+            subprocess.run(list(map(str, arguments)), check=True, capture_output=True)
+            own.append((time.perf_counter() - start, sum(os.times()[2:4]) - used))
+    return [tuple(np.min(own, axis=0)) for own in runs]
 
 
 def check(folder: Path) -> None:
@@ -103,30 +108,22 @@ def ratio(
 def vendor(folder: Path, python: str = "", layouts: tuple[str, ...] = tuple(LAYOUTS)) -> Iterator[Row]:
     if not (folder / "stocks").exists():
         write_layouts(folder)
-    config, store, parquet = folder / "panel.toml", folder / "panel.store", folder / "polars.parquet"
-    clear = partial(shutil.rmtree, store, ignore_errors=True)
+    store, parquet = folder / "panel.store", folder / "polars.parquet"
+    config, both = folder / "panel.toml", folder / "both.toml"
     for name in layouts:
         config.write_text(CONFIG.format(files=f"{name}/*.txt"))
-        polars = measured(sys.executable, "-c", POLARS, f"{folder}/{name}/*.txt", parquet)
-        ours = measured("ingest", config, prepare=clear)
+        rival = sys.executable, "-c", POLARS, f"{folder}/{name}/*.txt", parquet
+        polars, ours = measured(store, rival, (PROGRAM, "ingest", config))
         check(folder)
-        yield ratio(
-            f"Ingest 16 million real rows, as {LAYOUTS[name]}", "time, to Polars' to Parquet", ours, polars, 2
-        )
+        work = f"Ingest 16 million real rows, as {LAYOUTS[name]}"
+        yield ratio(work, "time, to Polars' to Parquet", ours, polars, 2)
         if name == "stocks":
             size, other = sum(each.stat().st_size for each in store.rglob("*")), parquet.stat().st_size
-            yield Row(
-                "Its store",
-                "size, to the Parquet",
-                size / other,
-                "at most",
-                2,
-                f"{size / 1e6:.0f} MB against {other / 1e6:.0f} MB",
-            )
+            detail = f"{size / 1e6:.0f} MB against {other / 1e6:.0f} MB"
+            yield Row("Its store", "size, to the Parquet", size / other, "at most", 2, detail)
             command("run", config)
-            yield ratio(
-                "`run` with nothing new", "time, to that of Polars", measured("run", config), polars, 0.5
-            )
-            config.write_text(config.read_text() + VOLUME)
-            both = measured("ingest", config, prepare=clear)
-            yield ratio("Ingest price and volume", "time, to price alone", both, ours, 1.4)
+            idle, polars = measured(store, (PROGRAM, "run", config), rival)
+            yield ratio("`run` with nothing new", "time, to that of Polars", idle, polars, 0.5)
+            both.write_text(config.read_text() + VOLUME)
+            two, one = measured(store, (PROGRAM, "ingest", both), (PROGRAM, "ingest", config))
+            yield ratio("Ingest price and volume", "time, to price alone", two, one, 1.4)
