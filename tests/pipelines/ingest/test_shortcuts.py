@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from reading import ingest
 from support import call_json
 
+import curvepanel as cp
 from curvepanel import InputError
 from curvepanel.pipelines.ingest import deliver, receive
-from curvepanel.storage.store import ledger
+from curvepanel.storage.store import ledger, pieces
 from curvepanel.storage.store.packing import as_decimals, from_decimals, pack, steps, summed, unpack
 
 CURVES = {"period": "XNYS", "step": "30min"}
@@ -49,6 +50,45 @@ def test_files_read_together_give_what_they_give_alone(tmp_path, monkeypatch, he
     assert float(corrected[:, 0].sum()) == 14
     np.testing.assert_array_equal(corrected[:, 1:], expected[:, 1:])
     assert call_json("reproduce", tmp_path / "test.store", "observations")["reproduced"]
+
+
+@pytest.mark.parametrize(
+    ("source", "curves"),
+    [
+        ({"ties": "file-order"}, {"period": "day", "step": "6h", "reduce": "first"}),
+        ({}, {"period": "day", "step": "6h", "hours": "06:00-18:00"}),
+        ({"point": "strike"}, {"period": "day", "reduce": "mean"}),
+    ],
+    ids=["file order", "hours", "points"],
+)
+def test_a_files_pieces_owe_nothing_to_its_neighbours(tmp_path, monkeypatch, source, curves):
+    """Files in either order of time, with repeats, conflicts, and rows that lie decades off."""
+    random = np.random.default_rng(0)
+    for at in range(12):
+        hours = np.sort(random.integers(0, 240, 60)) + 24 * at
+        hours[: at % 3] -= 24 * 365 * 20
+        columns = {
+            "symbol": random.choice([f"S{at}", f"S{at + 1}"], 60),
+            "time": np.datetime64("2024-05-01T00") + hours,
+            "strike": random.integers(0, 3, 60) + at,
+            "close": 100 + random.integers(0, 3, 60) / 100,
+        }
+        pd.DataFrame(columns)[:: (-1) ** at].to_csv(tmp_path / f"{at}.csv", index=False)
+
+    def stored(name):
+        summary, panel = ingest(tmp_path, {"files": "*.csv", "series": "symbol"} | source, curves, name)
+        index = ledger.read_index(cp.open(tmp_path / name)._at).drop("blob", "start")
+        return summary["panel"], panel.values.tobytes(), index.sort("slot", "digest").rows()
+
+    monkeypatch.setattr(pieces, "PIECE_ROWS", 16)
+    monkeypatch.setattr(receive, "batches", lambda jobs, _: [jobs])
+    groups = spy(monkeypatch, deliver, "read_together")
+    together = stored("together.store")
+    assert [each.whole.sum() for each in groups] == [12]
+    monkeypatch.setattr(deliver, "small_text", lambda *_: None)
+    monkeypatch.setattr(pieces, "JOINED_ROWS", 0)
+    assert together == stored("alone.store")
+    assert together[0]["strays"] and together[0]["set_aside"]
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.parquet"])

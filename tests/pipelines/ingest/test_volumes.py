@@ -89,6 +89,5 @@ def test_a_split_within_a_long_period_changes_only_the_rows_before_it(tmp_path):
     (tmp_path / "A.csv").write_text("date,close\n2024-05-31,80\n2024-06-07,120\n2024-06-10,50\n")
     (tmp_path / "splits.txt").write_text("series,date,split\nA,2024-06-10,2\n")
     curves = {"period": "month", "reduce": "mean", "timezone": "America/New_York"}
-    assert ingest(tmp_path, {"files": "*.csv", "adjust": "splits.txt"}, curves)[
-        1
-    ].values.ravel().tolist() == [40, 55]
+    _, panel = ingest(tmp_path, {"files": "*.csv", "adjust": "splits.txt"}, curves)
+    assert panel.values.ravel().tolist() == [40, 55]

@@ -18,6 +18,8 @@ from support import call, call_json
 import curvepanel as cp
 from curvepanel.ops import methods as mathematics
 from curvepanel.pipelines import methods
+from curvepanel.pipelines.execution.engine import Engine, using
+from curvepanel.pipelines.execution.memory import Budget
 from curvepanel.pipelines.methods.common.registry import specs
 
 pytestmark = pytest.mark.filterwarnings("ignore::curvepanel.ModelWarning")
@@ -110,9 +112,6 @@ def test_it_is_offered_by_name_and_fits_its_own_design(case):
 
 
 def test_chunks_change_nothing(case, values):
-    from curvepanel.pipelines.execution.engine import Engine, using
-    from curvepanel.pipelines.execution.memory import Budget
-
     class Tight(Budget):
         task_bytes = 2**15
 

@@ -70,9 +70,8 @@ def test_the_panel_comes_back_and_grows(seed, tmp_path, monkeypatch):
     pick, rng = random.Random(seed), np.random.default_rng(seed)
     market, layout = MARKETS[seed % len(MARKETS)], list(LAYOUTS)[seed * 3 % len(LAYOUTS)]
     clock = list(CLOCKS)[seed % len(CLOCKS)]
-    clock = (
-        "own" if (market, clock) == ("XWAR", "foreign") else clock
-    )  # only large exchanges are tried abroad
+    if (market, clock) == ("XWAR", "foreign"):  # only large exchanges are tried abroad
+        clock = "own"
     names, date, stamp = pick.choice(NAMES), pick.choice(DATES), pick.choice(["start", "end"])
     bars, zone = bars_of(market, pick.choice([5, 15, 30]))
     bars["time"] = CLOCKS[clock](bars[stamp], zone, pick.choice(FOREIGN))

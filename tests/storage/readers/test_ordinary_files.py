@@ -136,9 +136,8 @@ def test_the_cells_of_a_map_are_series_through_init(tmp_path, monkeypatch):
     coords = {"valid_time": pd.date_range("2024", periods=48, freq="h"), "lat": [50.25, 51], "lon": [7.0, 8]}
     cube = xr.DataArray(np.random.default_rng(0).random((48, 2, 2)), coords, name="t2m")
     cube.to_netcdf("a.nc", engine="h5netcdf")
-    assert [row[2] for row in read(tmp_path / "a.nc").rows if row[0] == "50.25 8"] == cube[
-        :, 0, 1
-    ].values.tolist()
+    found = [value for name, _, value in read(tmp_path / "a.nc").rows if name == "50.25 8"]
+    assert found == cube[:, 0, 1].values.tolist()
     call_json("init", "a.nc")
     panel = call_json("ingest")["ingest"]["panel"]
     assert [panel[key] for key in ("periods", "series", "points")] == [2, 4, 24]

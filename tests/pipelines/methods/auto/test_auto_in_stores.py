@@ -95,11 +95,8 @@ def test_every_method_forecasts_shares(earlier):
         ahead = earlier.forecast(name)
         assert ahead.units == "data" and ahead.curve_lower.min() == 0
         np.testing.assert_allclose(ahead.share.sum("point"), 1)
-        assert (
-            0.5
-            < ahead["mean"].sel(series="A").mean() / earlier.observations("volume").sel(series="A").mean()
-            < 2
-        )
+        usual = earlier.observations("volume").sel(series="A").mean()
+        assert 0.5 < ahead["mean"].sel(series="A").mean() / usual < 2
 
 
 def test_the_long_table_has_each_bars_own_time(earlier):

@@ -76,9 +76,8 @@ def test_three_factors_are_found(design):
     ids=["heavy tails", "skewed", "persistent", "common volatility", "tiny"],
 )
 def test_unrelated_series_have_none(design):
-    assert [int(cp.principal_factors(design(np.random.default_rng(seed)))["rank"]) for seed in range(4)] == [
-        0
-    ] * 4
+    panels = (design(np.random.default_rng(seed)) for seed in range(4))
+    assert [int(cp.principal_factors(each)["rank"]) for each in panels] == [0] * 4
 
 
 @pytest.mark.parametrize("harm", [holed, spoilt, lambda values: spoilt(values, 1e7)])
