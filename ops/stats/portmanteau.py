@@ -19,6 +19,7 @@ from ..linalg.operators import lagged_cuts, lagged_products
 from ..types import Array
 
 GROUPS = 64  # of interleaved periods, whose lagged products share a sign in the bootstrap
+MOST_VALUES = 2**19  # in each array of the bootstrap, which for short series far outgrow the series
 
 
 def portmanteau(values: Array, lags: int) -> Array:
@@ -78,7 +79,10 @@ def portmanteau_of_sums(products: Array, sums: Array, periods: int) -> Array:
 def wild_portmanteau(values: Array, lags: int) -> Array:
     """The p-values of centred (…, time, dimension) series under any volatility; NaN for a constant one."""
     periods, width = values.shape[-2:]
-    if periods <= max(GROUPS, 8 * width):
+    by_gram = periods <= max(GROUPS, 8 * width)
+    if runs := _runs(values, max(GROUPS, periods) ** 2 if by_gram else GROUPS * max(GROUPS, width**2)):
+        return np.concatenate([wild_portmanteau(run, lags) for run in runs])
+    if by_gram:
         return wild_portmanteau_of_gram(values @ values.mT, lags)
     unit = _unit(_dot(values, values) / periods)[..., None, None]
     bias, pairs = values.mT @ values / periods**2, []  # what centring takes from each product
@@ -94,11 +98,19 @@ def wild_portmanteau(values: Array, lags: int) -> Array:
 
 def wild_portmanteau_of_gram(gram: Array, lags: int) -> Array:
     """The same from (…, time, time) Gram matrices."""
+    if runs := _runs(gram, max(GROUPS, gram.shape[-1]) ** 2):
+        return np.concatenate([wild_portmanteau_of_gram(run, lags) for run in runs])
     centred, pairs = _u_centred(gram)[1], []
     for lag in range(1, min(lags + 1, gram.shape[-1])):
         terms = centred[..., lag:, lag:] * centred[..., :-lag, :-lag]
         pairs.append(_grouped(_grouped(terms).sum(axis=-2).mT).sum(axis=-2))
     return _bootstrap_p_value(pairs)
+
+
+def _runs(batch: Array, each: int) -> list[Array]:
+    """A batch of series that take `each` values apiece, cut up if it is too large. Else none."""
+    most = max(1, MOST_VALUES // each)
+    return np.split(batch, range(most, len(batch), most)) if batch.ndim == 3 and len(batch) > most else []
 
 
 def _grouped(values: Array) -> Array:

@@ -31,6 +31,7 @@ Dims = Mapping[str, tuple[str, ...]]
 Piece = tuple[Array, int, Array]  # some series, their first period, and their values of one variable
 OK, SHORT, SPARSE = "ok", "too short", "mostly missing"
 BATCH_BYTES = 2**23  # of curves given to a kernel at once
+BATCH_SERIES = 1024  # and of short ones, whose tables of ranks and orders outgrow their curves
 SLAB_BYTES = 2**26
 RULE_BYTES = 2**25  # of a model that is forecast from at once
 
@@ -207,7 +208,7 @@ def _fit_slab(slab: Slab, job: _Job) -> tuple[Array, Moments, dict[str, Array]]:
     status[(status == OK) & (np.einsum("tjb,tjb->j", block, block) <= rounding)] = "constant"
     moments.offset[count == 0] = np.nan
     pieces: dict[str, list[Piece]] = {name: [] for name in dims}
-    most = BATCH_BYTES // block[0, 0].nbytes
+    most = min(BATCH_BYTES // block[0, 0].nbytes, BATCH_SERIES * len(block))
     for members, rows in batches(slab.present, status == OK, most, fill == "skip"):
         batch, start, end = block[rows, members[:, None]], int(rows[0]), int(rows[-1]) + 1
         if fill == "previous" and (count[members] < end - start).any():

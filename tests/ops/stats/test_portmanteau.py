@@ -95,3 +95,13 @@ def test_the_wild_bootstrap_agrees_with_drawing_the_signs():
         drawn = np.mean(((signs @ products) ** 2).sum(axis=1) > (products.sum(axis=0) ** 2).sum())
         assert wild_portmanteau(1e-9 * values, 1) == pytest.approx(drawn, abs=0.04)
         assert wild_portmanteau_of_gram(values @ values.T, 1) == pytest.approx(drawn, abs=0.04)
+
+
+@pytest.mark.parametrize("shape", [(300, 40, 5), (300, 70, 2), (300, 30, 40)])
+def test_a_large_batch_gives_each_series_own_bootstrap(shape):
+    values = np.random.default_rng(0).normal(size=shape)
+    values -= values.mean(axis=1, keepdims=True)
+    alone = [wild_portmanteau(each, 2) for each in values]
+    assert_allclose(wild_portmanteau(values, 2), alone)
+    if shape[1] < 64:
+        assert_allclose(wild_portmanteau_of_gram(values @ values.mT, 2), alone)
