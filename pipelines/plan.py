@@ -105,11 +105,14 @@ def _horizons(config: Config, snapshot: Snapshot | None, due: Sequence[str]) -> 
     """Of the forecasts whose models are `due`, or that are asked for anew."""
     found = {}
     for name, model in config.models.items():
-        stored = read_record(snapshot, f"forecasts/{name}").get("parameters") if snapshot else None
-        if model.forecasting.horizon and (
-            name in due or stored != model.forecasting.model_dump(exclude_none=True)
+        asked = model.forecasting
+        if asked.horizon and (
+            name in due
+            or snapshot is None
+            or read_record(snapshot, f"forecasts/{name}").get("parameters")
+            != asked.model_dump(exclude_none=True)
         ):
-            found[name] = model.forecasting.horizon
+            found[name] = asked.horizon
     return found
 
 

@@ -5,9 +5,9 @@ its own, but the arithmetic is done for all at once: threads that make many shor
 time waiting for each other.
 """
 
-import itertools
 import struct
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,7 @@ def pack(column: Column, edges: Column) -> list[bytes]:
     widths = (2 ** np.searchsorted(_WIDTHS, (high - low).view(np.uint64), "right") // 2).tolist()
     above = column - spread(low, edges) if low.any() else column
     narrow, runs = {width: above.astype(f"<u{width}") for width in set(widths) - {0}}, []
-    for least, width, (start, stop) in zip(low.tolist(), widths, _spans(edges), strict=True):
+    for least, width, (start, stop) in zip(low.tolist(), widths, pairwise(edges.tolist()), strict=True):
         data = blosc.compress(narrow[width][start:stop], b"lz4", 5, blosc.SHUFFLE) if width else b""
         runs.append(_HEADER.pack(least, width, len(data)) + data)
     return runs
@@ -60,10 +60,6 @@ def unpack(runs: Sequence[bytes | memoryview], edges: Column) -> Column:
     ]
     column = np.concatenate(parts, dtype=np.int64, casting="unsafe")
     return np.add(column, spread(np.array(lows), edges), column) if any(lows) else column
-
-
-def _spans(edges: Column) -> list[tuple[int, int]]:
-    return list(itertools.pairwise(edges.tolist()))
 
 
 def steps(column: Column, edges: Column) -> Column:
